@@ -1,0 +1,90 @@
+// One device: the fragments in a folder, and the knowledge of which ones should be there.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/codec.hpp"
+#include "common/ids.hpp"
+#include "common/store.hpp"
+#include "diskmgr/backend.hpp"
+
+namespace adios {
+
+struct FragmentName {
+  FileId file{};
+  uint32_t layout_version = 0;
+  uint32_t slot = 0;
+
+  auto operator<=>(const FragmentName&) const = default;
+  ADIOS_FIELDS(file, layout_version, slot)
+};
+
+/// A truncation: reaching `generation` cuts the fragment to at most `bytes`.
+struct FragmentCut {
+  Generation generation{};
+  uint64_t bytes = 0;
+};
+
+/// A fragment as its file's record describes it.
+struct Fragment {
+  FragmentName name;
+  Generation generation{};
+  std::vector<FragmentCut> cuts;
+  uint64_t least_bytes = 0;  ///< The record knows that it is at least this long.
+};
+
+struct DeviceIdentity {
+  IslandId island{};
+  DeviceId device{};
+
+  bool operator==(const DeviceIdentity&) const = default;
+  ADIOS_FIELDS(island, device)
+};
+
+/// Every call blocks. Calls for different fragments may run at once, and so may reads of one
+/// fragment; its other calls must run alone (see Workers).
+///
+/// Each call that takes a Fragment first brings it to `generation`, durably, by the smallest cut
+/// that it has not applied; one that is already past `generation` gives kStale.
+///
+/// A fragment is made by its first write, and is noted before that returns. Its length is noted
+/// at each sync, cut and clean close. One that is missing, or shorter than its note or than
+/// `least_bytes`, is damaged: what needs bytes past the part that is left gives kLost, and so
+/// does a write that would hide the loss. A cut to within the part that is left mends it.
+class Device {
+ public:
+  /// The identity that the medium carries; none if it is blank.
+  static Result<std::optional<DeviceIdentity>> identify(Backend& backend);
+  /// Gives a blank medium its identity, durably. Can be repeated after a crash.
+  static Result<> format(Backend& backend, Store& notes, const DeviceIdentity& identity);
+  /// kLost, saying what was found, unless medium and notes both carry `identity`.
+  static Result<std::unique_ptr<Device>> open(std::shared_ptr<Backend> backend,
+                                              std::shared_ptr<Store> notes,
+                                              const DeviceIdentity& identity,
+                                              size_t max_open_files);
+
+  /// Fills `packed` from rising `extents`, as far as the fragment goes. Returns these real
+  /// bytes; the rest are fictive.
+  Result<uint64_t> read(const Fragment& fragment, std::span<const Extent> extents,
+                        MutableByteSpan packed);
+  Result<> write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed);
+  /// The fragment, its name and its note survive a power cut. A failure here takes the device out
+  /// of service: every later call gives kIo.
+  Result<> sync(const Fragment& fragment);
+  /// 0 for a fragment that was never written.
+  Result<uint64_t> length(const Fragment& fragment);
+  /// Succeeds if there is no such fragment, and on a full device.
+  Result<> remove(const FragmentName& name);
+  /// The next `most` noted fragments after `after`, in a fixed order.
+  Result<std::vector<FragmentName>> list(const std::optional<FragmentName>& after, size_t most);
+  /// Syncs and notes all that changed, for a clean stop. No other call may be running.
+  Result<> close();
+
+  Result<Space> space();
+  /// Read and write calls made to the back end so far.
+  uint64_t disk_calls() const;
+};
+
+}  // namespace adios

@@ -1,0 +1,42 @@
+// xDGDL: a layout as people write it, with servers and devices by name.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "xdgdl/layout.hpp"
+
+namespace adios {
+
+struct DescriptorDevice {
+  std::string host;          ///< A server's name, or its host.
+  std::string device;        ///< An index from 0, or the device's path.
+  std::optional<View> view;  ///< None for NOVIEW.
+
+  bool operator==(const DescriptorDevice&) const = default;
+};
+
+struct Descriptor {
+  std::string island;
+  std::string timestamp;
+  /// The elements that describe the data (PROCESSORS, TYPE, ALIGN), as canonical XML.
+  std::string description;
+  std::vector<DescriptorDevice> devices;
+
+  bool operator==(const Descriptor&) const = default;
+};
+
+/// Every byte of what these return has exactly one owner. `origin` names the text in errors.
+Result<Descriptor> parse_descriptor(std::string_view xml, std::string_view origin);
+Result<Descriptor> load_descriptor(const std::string& path);
+
+std::string to_xml(const Descriptor& descriptor);
+
+/// The devices that hold bytes, each with a view: the slots of the layout, in order.
+std::vector<DescriptorDevice> holders(const Descriptor& descriptor);
+
+/// The view of each slot, with the shorthand for stripes written out.
+std::vector<View> slot_views(const Layout& layout);
+
+}  // namespace adios
