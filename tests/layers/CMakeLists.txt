@@ -1,0 +1,4 @@
+add_test(NAME "layers: every include follows the layers"
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check.sh ${PROJECT_SOURCE_DIR})
+add_test(NAME "layers: a planted violation is found"
+         COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/planted.sh)
