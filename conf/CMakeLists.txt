@@ -1,0 +1,1 @@
+adios_library(conf PUBLIC adios_common PRIVATE yaml-cpp)

@@ -71,7 +71,8 @@ struct Overrides {
   Environment environment;
 };
 
-/// Reads `file`; if that is empty, $ADIOS_CONF, else the user's and then the system's config folder.
+/// Reads `file`; if that is empty, $ADIOS_CONF, else the user's and then the system's config
+/// folder.
 Result<Settings> load_settings(const std::string& file, const Overrides& overrides = {});
 /// For a client that is given an address: as above, but with no island file anywhere the
 /// overrides alone may name the key.

@@ -1,0 +1,173 @@
+#include "conf/document.hpp"
+
+#include <yaml-cpp/emitter.h>
+#include <yaml-cpp/eventhandler.h>
+#include <yaml-cpp/exceptions.h>
+#include <yaml-cpp/parser.h>
+
+#include <algorithm>
+#include <map>
+#include <sstream>
+
+#include "common/text.hpp"
+
+namespace adios::conf {
+namespace {
+
+constexpr size_t kMaxNesting = 16;
+constexpr size_t kMaxNodes = 100'000;
+
+/// Builds from events, because YAML::Node hides duplicate keys and lets an alias hold itself.
+/// Throwing is the only way to stop the parser.
+class TreeBuilder final : public YAML::EventHandler {
+ public:
+  Node take() && { return std::move(root_); }
+
+  void OnDocumentStart(const YAML::Mark& mark) override {
+    if (std::exchange(started_, true)) refuse(mark, "stray text or a second YAML document");
+  }
+  void OnDocumentEnd() override {}
+  void OnNull(const YAML::Mark& mark, YAML::anchor_t anchor) override {
+    add_leaf(mark, {}, anchor);
+  }
+  void OnScalar(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                const std::string& text) override {
+    add_leaf(mark, {.kind = Node::Kind::kScalar, .text = text}, anchor);
+  }
+  void OnAlias(const YAML::Mark& mark, YAML::anchor_t anchor) override {
+    const auto found = anchors_.find(anchor);
+    if (found == anchors_.end()) refuse(mark, "an alias refers to the value that holds it");
+    add_leaf(mark, found->second, YAML::NullAnchor);
+  }
+  void OnSequenceStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                       YAML::EmitterStyle::value /*style*/) override {
+    begin(mark, Node::Kind::kList, anchor);
+  }
+  void OnMapStart(const YAML::Mark& mark, const std::string& /*tag*/, YAML::anchor_t anchor,
+                  YAML::EmitterStyle::value /*style*/) override {
+    begin(mark, Node::Kind::kMap, anchor);
+  }
+  void OnSequenceEnd() override { end(); }
+  void OnMapEnd() override { end(); }
+
+ private:
+  struct Open {
+    Node node;
+    YAML::Mark mark;
+    YAML::anchor_t anchor = YAML::NullAnchor;
+    std::optional<Node> key;  ///< Waiting for its value.
+    std::map<std::string, int> key_lines;
+  };
+
+  [[noreturn]] static void refuse(const YAML::Mark& mark, const std::string& reason) {
+    throw YAML::ParserException(mark, reason);
+  }
+
+  void charge(const YAML::Mark& mark, const Node& node, size_t depth) {
+    if (depth > kMaxNesting) refuse(mark, fmt::format("nested more than {} deep", kMaxNesting));
+    bytes_ += node.key.size() + node.text.size();
+    if (++nodes_ > kMaxNodes || bytes_ > 4 * kMaxDocumentBytes) {
+      refuse(mark, "too many values, counting those that aliases repeat");
+    }
+    for (const Node& child : node.children) charge(mark, child, depth + 1);
+  }
+
+  void add_leaf(const YAML::Mark& mark, Node node, YAML::anchor_t anchor) {
+    charge(mark, node, open_.size());
+    attach(mark, std::move(node), anchor);
+  }
+
+  void begin(const YAML::Mark& mark, Node::Kind kind, YAML::anchor_t anchor) {
+    charge(mark, {}, open_.size());
+    open_.push_back({.node = {.kind = kind}, .mark = mark, .anchor = anchor});
+  }
+
+  void end() {
+    Open done = std::move(open_.back());
+    open_.pop_back();
+    attach(done.mark, std::move(done.node), done.anchor);
+  }
+
+  void attach(const YAML::Mark& mark, Node node, YAML::anchor_t anchor) {
+    node.line = std::max(mark.line + 1, 1);
+    if (anchor != YAML::NullAnchor) anchors_[anchor] = node;
+    if (open_.empty()) {
+      root_ = std::move(node);
+      return;
+    }
+    Open& parent = open_.back();
+    if (parent.node.kind == Node::Kind::kList) {
+      parent.node.children.push_back(std::move(node));
+    } else if (parent.key) {
+      node.key = std::move(parent.key->text);
+      node.line = parent.key->line;
+      parent.key.reset();
+      parent.node.children.push_back(std::move(node));
+    } else {
+      if (node.kind != Node::Kind::kScalar) refuse(mark, "a key must be a word");
+      const auto [first, fresh] = parent.key_lines.emplace(node.text, node.line);
+      if (!fresh) {
+        refuse(mark, fmt::format("duplicate key '{}', first on line {}", node.text, first->second));
+      }
+      parent.key = std::move(node);
+    }
+  }
+
+  Node root_;
+  std::vector<Open> open_;
+  std::map<YAML::anchor_t, Node> anchors_;
+  size_t nodes_ = 0;
+  size_t bytes_ = 0;
+  bool started_ = false;
+};
+
+void emit(YAML::Emitter& out, const Node& node) {
+  if (node.kind == Node::Kind::kMap) {
+    out << YAML::BeginMap;
+    for (const Node& child : node.children) {
+      out << YAML::Key << child.key << YAML::Value;
+      emit(out, child);
+    }
+    out << YAML::EndMap;
+  } else if (node.kind == Node::Kind::kList) {
+    out << YAML::BeginSeq;
+    for (const Node& child : node.children) emit(out, child);
+    out << YAML::EndSeq;
+  } else {
+    out << node.text;
+  }
+}
+
+}  // namespace
+
+Result<Node> read_document(std::string_view yaml, const std::string& file) {
+  if (yaml.size() > kMaxDocumentBytes) {
+    return fail(Code::kConfig, "{}: larger than {}", file, format_size(kMaxDocumentBytes));
+  }
+  // yaml-cpp decodes UTF-16 and UTF-32, which hold zero bytes, but takes no lone CR for a line end.
+  std::string text(yaml);
+  if (text.find('\0') == std::string::npos) {
+    for (size_t at = 0; at < text.size(); ++at) {
+      if (text[at] == '\r' && text[at + 1] != '\n') text[at] = '\n';
+    }
+  }
+  try {
+    std::istringstream stream(text);
+    YAML::Parser parser(stream);
+    TreeBuilder builder;
+    if (parser.HandleNextDocument(builder)) parser.HandleNextDocument(builder);
+    return std::move(builder).take();
+  } catch (const YAML::Exception& error) {
+    const bool tabs = text.find("\n\t") != std::string::npos;
+    return fail(Code::kConfig, "{}:{}: {}{}", file, std::max(error.mark.line + 1, 1),
+                printable(error.msg), tabs ? " (YAML is indented with spaces, not tabs)" : "");
+  }
+}
+
+std::string write_document(const Node& root) {
+  YAML::Emitter out;
+  emit(out, root);
+  return std::string(out.c_str()) + '\n';
+}
+
+}  // namespace adios::conf
