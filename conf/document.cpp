@@ -105,6 +105,7 @@ class TreeBuilder final : public YAML::EventHandler {
       parent.node.children.push_back(std::move(node));
     } else {
       if (node.kind != Node::Kind::kScalar) refuse(mark, "a key must be a word");
+      if (node.text.find(":\u00a0") != std::string::npos) refuse(mark, "malformed key");
       const auto [first, fresh] = parent.key_lines.emplace(node.text, node.line);
       if (!fresh) {
         refuse(mark, fmt::format("duplicate key '{}', first on line {}", node.text, first->second));
@@ -120,6 +121,15 @@ class TreeBuilder final : public YAML::EventHandler {
   size_t bytes_ = 0;
   bool started_ = false;
 };
+
+/// The parser's messages do not name what editors and web pages commonly slip in.
+std::string_view likely_cause(std::string_view text) {
+  const auto holds = [&](std::string_view part) { return text.find(part) != text.npos; };
+  if (text.starts_with("```")) return " (remove the Markdown fence around the text)";
+  if (holds(":\u00a0")) return " (a colon is followed by a no-break space; type a plain one)";
+  if (holds("\n\t")) return " (YAML is indented with spaces, not tabs)";
+  return "";
+}
 
 void emit(YAML::Emitter& out, const Node& node) {
   if (node.kind == Node::Kind::kMap) {
@@ -158,9 +168,8 @@ Result<Node> read_document(std::string_view yaml, const std::string& file) {
     if (parser.HandleNextDocument(builder)) parser.HandleNextDocument(builder);
     return std::move(builder).take();
   } catch (const YAML::Exception& error) {
-    const bool tabs = text.find("\n\t") != std::string::npos;
     return fail(Code::kConfig, "{}:{}: {}{}", file, std::max(error.mark.line + 1, 1),
-                printable(error.msg), tabs ? " (YAML is indented with spaces, not tabs)" : "");
+                printable(error.msg), likely_cause(text));
   }
 }
 

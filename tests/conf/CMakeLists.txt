@@ -1,0 +1,1 @@
+adios_test(conf adios_conf)
