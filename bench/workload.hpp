@@ -1,0 +1,37 @@
+// What a workload is given. To add one, write its file and name it in kWorkloads.
+#pragma once
+
+#include <array>
+
+#include "bench/bench.hpp"
+#include "bench/report.hpp"
+
+namespace adios::bench {
+
+struct Context {
+  const BenchOptions& options;
+  std::string scratch;  ///< A folder with room for one file of `options.file_bytes`.
+  Report& report;
+
+  /// Adds a sample to the report, and shows it as progress.
+  void record(const Metric& metric, const System& system, double sample) const;
+};
+
+struct Workload {
+  std::string_view name;
+  /// Makes all its runs. Within each, the systems take turns, so that drift hits them alike.
+  Result<> (*run)(const Context&);
+};
+
+Result<> run_footprint(const Context& context);
+Result<> run_sequential(const Context& context);
+
+/// In the order they run. Footprint is first, or it would count heap that others left behind.
+inline constexpr std::array kWorkloads{
+    Workload{"footprint", run_footprint},
+    Workload{"sequential", run_sequential},
+};
+
+inline double in_mib(uint64_t bytes) { return static_cast<double>(bytes) / kMiB; }
+
+}  // namespace adios::bench
