@@ -1,0 +1,1 @@
+adios_library(fragmenter PUBLIC adios_xdgdl)

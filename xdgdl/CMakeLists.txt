@@ -1,0 +1,1 @@
+adios_library(xdgdl PUBLIC adios_common PRIVATE pugixml::pugixml)

@@ -27,6 +27,8 @@ struct Descriptor {
   bool operator==(const Descriptor&) const = default;
 };
 
+constexpr uint64_t kMaxDescriptorBytes = 16 * kMiB;
+
 /// Every byte of what these return has exactly one owner. `origin` names the text in errors.
 Result<Descriptor> parse_descriptor(std::string_view xml, std::string_view origin);
 Result<Descriptor> load_descriptor(const std::string& path);

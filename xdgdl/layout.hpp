@@ -59,5 +59,10 @@ struct Layout {
 };
 
 constexpr size_t kMaxSlots = 4096;
+/// Views within views, the outermost included.
+constexpr size_t kMaxViewDepth = 100;
+/// Of one view, and of all views of a layout together. A nested view counts as a block too, which
+/// keeps the encoding under 12 MiB.
+constexpr size_t kMaxBlocks = 250'000;
 
 }  // namespace adios
