@@ -1,0 +1,1 @@
+adios_library(diskmgr PUBLIC adios_common)

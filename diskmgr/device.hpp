@@ -70,14 +70,15 @@ class Device {
   Result<uint64_t> read(const Fragment& fragment, std::span<const Extent> extents,
                         MutableByteSpan packed);
   Result<> write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed);
-  /// The fragment, its name and its note survive a power cut. A failure here takes the device out
-  /// of service: every later call gives kIo.
+  /// The fragment, its name and its note survive a power cut. If the medium fails to sync, here or
+  /// in another call, the device is out of service: every later call gives kIo.
   Result<> sync(const Fragment& fragment);
   /// 0 for a fragment that was never written.
   Result<uint64_t> length(const Fragment& fragment);
   /// Succeeds if there is no such fragment, and on a full device.
   Result<> remove(const FragmentName& name);
-  /// The next `most` noted fragments after `after`, in a fixed order.
+  /// The next `most` noted fragments after `after`, in the order of their names. One that was cut
+  /// is noted even if it was never written.
   Result<std::vector<FragmentName>> list(const std::optional<FragmentName>& after, size_t most);
   /// Syncs and notes all that changed, for a clean stop. No other call may be running.
   Result<> close();
@@ -85,6 +86,14 @@ class Device {
   Result<Space> space();
   /// Read and write calls made to the back end so far.
   uint64_t disk_calls() const;
+
+  ~Device();
+
+ private:
+  class Parts;
+  explicit Device(std::unique_ptr<Parts> parts);
+
+  std::unique_ptr<Parts> parts_;
 };
 
 }  // namespace adios

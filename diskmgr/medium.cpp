@@ -1,0 +1,64 @@
+#include "diskmgr/medium.hpp"
+
+#include "diskmgr/identity.hpp"
+
+namespace adios {
+
+Result<> Medium::verify() { return check_medium(*backend_, identity_); }
+
+Result<std::optional<FragmentNote>> Medium::get_note(const FragmentName& name) {
+  const std::lock_guard lock(notes_mutex_);
+  const std::optional<Bytes> bytes = notes_->get(note_key(name));
+  ADIOS_TRY(notes_->commit());  // A failed store answers "none".
+  if (!bytes) return std::nullopt;
+  Result<FragmentNote> note = decode_note(*bytes);
+  if (note) return *note;
+  return note.error().within(
+      fmt::format("the note of {}/{}", backend_->place(), fragment_file(name)));
+}
+
+Result<> Medium::put_note(const FragmentName& name, const FragmentNote& note) {
+  const std::lock_guard lock(notes_mutex_);
+  notes_->put(note_key(name), encode_note(note));
+  return notes_->commit();
+}
+
+Result<> Medium::erase_note(const FragmentName& name) {
+  const std::lock_guard lock(notes_mutex_);
+  notes_->erase(note_key(name));
+  return notes_->commit();
+}
+
+Result<std::vector<Medium::Noted>> Medium::list_notes(const std::optional<FragmentName>& after,
+                                                      size_t most) {
+  std::vector<Noted> found;
+  if (most == 0) return found;
+  Result<FragmentName> name = FragmentName{};
+  const std::string from = after ? note_key(*after) + '\0' : "";
+  const std::lock_guard lock(notes_mutex_);
+  notes_->scan(kNotePrefix, from, [&](std::string_view key, ByteSpan value) {
+    name = parse_note_key(key);
+    if (!name) return false;
+    const Result<FragmentNote> note = decode_note(value);
+    found.push_back({*name, note && note->unsynced_in_boot});
+    return found.size() < most;
+  });
+  ADIOS_TRY(notes_->commit());
+  if (!name) return name.error().within(backend_->place());
+  return found;
+}
+
+Result<> Medium::after_sync(Result<> outcome) {
+  if (outcome || outcome.is(Code::kLost)) return outcome;
+  const std::lock_guard lock(failure_mutex_);
+  if (!failed_) {
+    failure_ = fail(Code::kIo, "the device {} is out of service: {}", backend_->place(),
+                    outcome.error().message);
+    failed_ = true;
+  }
+  return failure_;
+}
+
+Result<> Medium::in_service() const { return failed_ ? Result<>(failure_) : Result<>(); }
+
+}  // namespace adios

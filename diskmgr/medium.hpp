@@ -1,0 +1,50 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+
+#include "diskmgr/formats.hpp"
+
+namespace adios {
+
+/// What the fragments of a device share: its files, its notes, and whether it is in service.
+/// Safe from several threads.
+class Medium {
+ public:
+  struct Noted {
+    FragmentName name;
+    bool unsynced = false;  ///< False if the note cannot be read.
+  };
+
+  Medium(std::shared_ptr<Backend> backend, std::shared_ptr<Store> notes, DeviceIdentity identity)
+      : backend_(std::move(backend)), notes_(std::move(notes)), identity_(identity) {}
+
+  Backend& backend() { return *backend_; }
+  /// kLost if the files are no longer this device's.
+  Result<> verify();
+
+  /// None only if the fragment was never noted.
+  Result<std::optional<FragmentNote>> get_note(const FragmentName& name);
+  /// These two survive the death of the process; after `sync_notes`, a power cut too.
+  Result<> put_note(const FragmentName& name, const FragmentNote& note);
+  Result<> erase_note(const FragmentName& name);
+  Result<std::vector<Noted>> list_notes(const std::optional<FragmentName>& after, size_t most);
+  Result<> sync_notes() { return after_sync(notes_->sync()); }
+
+  /// Takes the device out of service if a sync failed: the kernel may have dropped the pages, and
+  /// would let the next sync succeed.
+  Result<> after_sync(Result<> outcome);
+  Result<> in_service() const;
+
+ private:
+  const std::shared_ptr<Backend> backend_;
+  std::mutex notes_mutex_;
+  const std::shared_ptr<Store> notes_;
+  const DeviceIdentity identity_;
+
+  std::mutex failure_mutex_;
+  Error failure_;  ///< Never changes once `failed_` is set.
+  std::atomic<bool> failed_ = false;
+};
+
+}  // namespace adios
