@@ -1,0 +1,80 @@
+// `adios bench` as a user runs it, on real islands.
+#include <unistd.h>
+
+#include <fstream>
+#include <nlohmann/json.hpp>
+#include <set>
+
+#include "bench/bench.hpp"
+#include "bench/process.hpp"
+#include "tests/support/island.hpp"
+
+namespace adios::bench {
+namespace {
+
+using Catch::Contains;
+using test::refusal;
+
+TEST_CASE("adios bench reports each workload on each system, and leaves nothing behind") {
+  const test::TempDir folder;
+  const test::Outcome outcome =
+      test::run({"adios", "bench", "--size", "4M", "--runs", "1", "--servers", "1,2", "--json"}, "",
+                {{"TMPDIR", folder.path()}});
+  INFO(outcome.err);
+  REQUIRE(outcome.status == 0);
+
+  const auto report = nlohmann::json::parse(outcome.out);
+  std::multiset<std::string> rows;
+  for (const auto& row : report.at("results")) {
+    rows.insert(fmt::format("{} {} {}", row.at("workload").get<std::string>(),
+                            row.at("system").get<std::string>(), row.at("servers").get<int>()));
+    CHECK(row.at("clients").get<int>() == 1);
+    CHECK_FALSE(row.at("unit").get<std::string>().empty());
+    CHECK(row.at("min").get<double>() == row.at("median").get<double>());
+    CHECK(row.at("max").get<double>() == row.at("median").get<double>());
+  }
+  std::multiset<std::string> expected{"sequential-write disk 0", "sequential-read disk 0",
+                                      "sequential-read tcp 0"};
+  for (const char* name :
+       {"sequential-write", "sequential-read", "footprint-up", "footprint-client-memory",
+        "footprint-server-memory", "footprint-idle-cpu"}) {
+    for (const int servers : {1, 2}) expected.insert(fmt::format("{} island {}", name, servers));
+  }
+  CHECK(rows == expected);
+  CHECK(std::filesystem::is_empty(folder.path()));
+}
+
+TEST_CASE("a benchmark that fails or is interrupted leaves no server and no file") {
+  const bool interrupt = GENERATE(false, true);
+  const test::TempDir tools;
+  const test::TempDir folder;
+  // Stands in for adios: starts the island, notes its folder, and then makes trouble.
+  std::ofstream(tools / "adios") << fmt::format(
+      "#!/bin/sh\n'{}' \"$@\" || exit\necho \"$2\" > '{}'\n{}\n", test::program("adios"),
+      tools / "started", interrupt ? fmt::format("kill -TERM {}", ::getpid()) : "exit 1");
+  std::filesystem::permissions(tools / "adios", std::filesystem::perms::owner_all);
+
+  const Error error = refusal(run_bench({.adios_program = tools / "adios",
+                                         .folder = folder.path(),
+                                         .servers = {2},
+                                         .file_bytes = kMiB}));
+  INFO(error.message);
+  CHECK(error.code == (interrupt ? Code::kCancelled : Code::kIo));
+  std::string island;
+  REQUIRE(std::getline(std::ifstream(tools / "started"), island));
+  CHECK(processes_with_arguments({island + "/island.yaml"}).empty());
+  CHECK(std::filesystem::is_empty(folder.path()));
+}
+
+TEST_CASE("bad benchmark options are refused with their cause") {
+  CHECK_THAT(refusal(run_bench({.runs = 0})).message, Contains("runs"));
+  CHECK_THAT(refusal(run_bench({.file_bytes = 0})).message, Contains("size"));
+  CHECK_THAT(refusal(run_bench({.servers = {}})).message, Contains("no number of servers"));
+  CHECK_THAT(refusal(run_bench({.servers = {1, 0}})).message, Contains("at least 1 server"));
+  CHECK_THAT(refusal(run_bench({.servers = {2, 2}})).message, Contains("twice"));
+  CHECK_THAT(refusal(run_bench({.workloads = {"fast"}})).message,
+             Contains("\"fast\"") && Contains("sequential"));
+}
+
+}  // namespace
+}  // namespace adios::bench
