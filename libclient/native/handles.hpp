@@ -1,0 +1,39 @@
+// The numbers by which C programs hold objects. All kinds share one table and one counter, so a
+// handle of one kind is never taken for another. Safe from any thread, and across fork.
+#pragma once
+
+#include <map>
+#include <variant>
+
+#include "libclient/native/ad_func.h"
+#include "libclient/native/open_file.hpp"
+
+namespace adios::native {
+
+constexpr int kNoHandle = -1;
+
+using DistributionPtr = std::shared_ptr<const Distribution>;
+using Object = std::variant<SessionPtr, OpenFilePtr, DistributionPtr>;
+
+/// With a `connection`, fails unless that is still in the table.
+Result<int> add_handle(const Object& object, GA_ID connection = kNoHandle);
+
+/// For each T of Object.
+template <class T>
+Result<T> find_handle(int handle);
+
+/// Takes the object out of the table. Calls under way keep it alive.
+template <class T>
+Result<T> remove_handle(int handle);
+
+/// Takes out the files that were added with `connection`.
+std::vector<OpenFilePtr> remove_files_of(GA_ID connection);
+
+/// Those that this process made.
+std::map<GA_ID, SessionPtr> connections();
+
+/// A SERVER_DIST* is a handle too, so that one that was freed is an error and not a crash.
+SERVER_DIST* as_pointer(int handle);
+int as_handle(const SERVER_DIST* pointer);
+
+}  // namespace adios::native
