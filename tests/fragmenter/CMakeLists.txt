@@ -1,0 +1,1 @@
+adios_test(fragmenter adios_fragmenter rapidcheck)

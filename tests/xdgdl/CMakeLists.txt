@@ -1,0 +1,1 @@
+adios_test(xdgdl adios_xdgdl)
