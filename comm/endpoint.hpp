@@ -18,6 +18,7 @@
 namespace adios {
 
 class Transport;
+struct EndpointCore;
 
 /// Below 16: comm's own.
 enum class Opcode : uint16_t {};
@@ -46,8 +47,8 @@ struct Message {
 };
 
 struct CallOptions {
-  Duration timeout{};
-  Payload payload;  ///< Sent with the request.
+  Duration timeout{};  ///< Zero for that of the Endpoint.
+  Payload payload;     ///< Sent with the request; may still be queued when the call times out.
   /// If not empty, the reply's payload lands here, and must have just this size. A call that
   /// times out while its payload is landing closes the connection.
   Payload into;
@@ -86,11 +87,32 @@ class Connection {
 };
 using ConnectionPtr = std::shared_ptr<Connection>;
 
+/// An amount of messages, with the bytes of their bodies and payloads.
+struct Backlog {
+  size_t messages = 0;
+  size_t bytes = 0;
+};
+
+/// Back-pressure. A connection stops at the next request or one-way message while either its
+/// Incoming messages or its unsent replies fill kBudget. It never stops at a reply, but order is
+/// kept, so a reply can lie behind a request. Hence, while this end has calls open on the
+/// connection, kStretchedBudget applies instead, and the end that dialled disregards its unsent
+/// replies, so that the two never wait for each other to read.
+///
+/// So a handler may hold a request while it calls the same peer, if that peer keeps less than
+/// kStretchedBudget in flight; beyond that, the call can time out. It must not hold a message
+/// until a later request or one-way message arrives, unless the peer keeps below kBudget.
+constexpr Backlog kBudget{256, 4 * kMiB};
+constexpr Backlog kStretchedBudget{16384, 32 * kMiB};
+
 /// A message being handled. Copies share it, and the last must die on the loop. Until then, or
 /// until it is answered, it counts against its connection's budget; past the budget, comm stops
 /// reading from that connection. A request that dies unanswered is answered with kCancelled.
 class Incoming {
  public:
+  struct State;
+  explicit Incoming(std::shared_ptr<State> state) : state_(std::move(state)) {}
+
   const ConnectionPtr& connection() const;
   const Payload& payload() const;
 
@@ -104,6 +126,9 @@ class Incoming {
   void reply(const Result<Reply>& result) const {
     result ? reply(*result) : answer(result.error());
   }
+
+ private:
+  std::shared_ptr<State> state_;
 };
 
 struct EndpointOptions {
@@ -128,20 +153,42 @@ class Endpoint {
   Endpoint(Loop& loop, Transport& transport, Random& random, EndpointOptions options);
   /// On the loop, or after it stopped for good. Closes everything; no callback runs afterwards.
   ~Endpoint();
+  Endpoint(const Endpoint&) = delete;
+  Endpoint& operator=(const Endpoint&) = delete;
+
+  /// Returns whether the body was well formed.
+  using RawHandler = std::function<bool(ByteSpan body, const Incoming&)>;
+  using RawPlacer = std::function<Payload(ByteSpan body, size_t payload_bytes)>;
+  void on_raw(Opcode opcode, RawHandler handler);
+  void place_raw(Opcode opcode, RawPlacer where);
 
   /// Sets the handler for M. A message that does not decode closes its connection; a request that
   /// has no handler is answered with kUnsupported.
   template <class M>
-  void on(std::function<void(M, Incoming)> handler);
+  void on(std::function<void(M, Incoming)> handler) {
+    on_raw(M::kOpcode, [handler = std::move(handler)](ByteSpan body, const Incoming& incoming) {
+      Result<M> message = decode<M>(body);
+      if (!message) return false;
+      handler(std::move(message).take(), incoming);
+      return true;
+    });
+  }
   /// Lets the payload of an M land in the receiver's own memory: `where` returns pieces of just
   /// that size, or none for a fresh buffer.
   template <class M>
-  void place(std::function<Payload(const M&, size_t payload_bytes)> where);
+  void place(std::function<Payload(const M&, size_t payload_bytes)> where) {
+    place_raw(M::kOpcode, [where = std::move(where)](ByteSpan body, size_t payload_bytes) {
+      const Result<M> message = decode<M>(body);
+      return message ? where(*message, payload_bytes) : Payload{};
+    });
+  }
   /// `opened` runs for an accepted connection before its peer learns that it is in, and for a
   /// dialled one before those who asked for it. `closed` runs once for each that was opened.
+  /// If `opened` closes an accepted connection, the dial fails with that reason.
   void watch(std::function<void(const ConnectionPtr&)> opened,
              std::function<void(const ConnectionPtr&, const Error&)> closed);
 
+  /// A host name is looked up within this call, so listen before there is other work.
   Result<> listen(const Address& address);
   /// The open connection to `target`, else a new one; callers at the same time share one dial.
   void connect(const Target& target, Callback<ConnectionPtr> done);
@@ -160,6 +207,9 @@ class Endpoint {
   /// them has been sent, so that their peers dial again and are checked.
   void set_island(IslandId island);
   const Traffic& traffic() const;
+
+ private:
+  std::shared_ptr<EndpointCore> core_;
 };
 
 }  // namespace adios

@@ -3,11 +3,10 @@
 
 #include <memory>
 
+#include "comm/transport.hpp"
 #include "common/loop.hpp"
 
 namespace adios {
-
-class Transport;
 
 class IoLoop : public Loop {
  public:
@@ -17,7 +16,7 @@ class IoLoop : public Loop {
   /// From another thread: runs the tasks posted so far, then ends the thread. Timers, and tasks
   /// posted later, never run. The destructor does the same.
   virtual void stop() = 0;
-  /// From another thread: runs `task` on the loop and waits for it.
+  /// From another thread, before `stop`: runs `task` on the loop and waits for it.
   virtual void run(const Task& task) = 0;
   /// TCP. With `unix_sockets`, a listener also has a Unix socket, and a dial to an address of this
   /// host tries that first. Must not outlive the loop.
