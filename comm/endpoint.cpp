@@ -30,7 +30,8 @@ void EndpointCore::defer(Task task) {
 }
 
 void EndpointCore::release(Payload payload) {
-  if (payload.owner) defer([owner = std::move(payload.owner)] {});
+  // An owner may be a null pointer with a deleter.
+  if (payload.owner.use_count() != 0) defer([owner = std::move(payload.owner)] {});
 }
 
 Endpoint::Endpoint(Loop& loop, Transport& transport, Random& random, EndpointOptions options)

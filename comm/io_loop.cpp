@@ -19,9 +19,9 @@
 namespace adios {
 namespace {
 
-class AsioDescriptor final : public Descriptor {
+class AsioFd final : public WatchedFd {
  public:
-  explicit AsioDescriptor(asio::io_context& context) : stream_(context) {}
+  explicit AsioFd(asio::io_context& context) : stream_(context) {}
 
   Result<> assign(UniqueFd fd) {
     std::error_code error;
@@ -142,8 +142,8 @@ class AsioLoop final : public Reactor {
     return make_socket_transport(*this, unix_sockets);
   }
 
-  Result<std::unique_ptr<Descriptor>> adopt(UniqueFd fd) override {
-    auto descriptor = std::make_unique<AsioDescriptor>(context_);
+  Result<std::unique_ptr<WatchedFd>> adopt(UniqueFd fd) override {
+    auto descriptor = std::make_unique<AsioFd>(context_);
     ADIOS_TRY(descriptor->assign(std::move(fd)));
     return descriptor;
   }
@@ -201,7 +201,7 @@ class AsioLoop final : public Reactor {
 
   asio::io_context context_;
   Resolver resolver_{context_};
-  std::unique_ptr<Descriptor> alarm_;
+  std::unique_ptr<WatchedFd> alarm_;
   std::mutex stop_mutex_;
   std::thread thread_;
 };

@@ -24,9 +24,9 @@ using SocketAddresses = std::vector<SocketAddress>;
 
 /// Owns a non-blocking descriptor. A task runs once, and never after this is destroyed. If the
 /// descriptor is ready already, other descriptors still get their turn first.
-class Descriptor {
+class WatchedFd {
  public:
-  virtual ~Descriptor() = default;
+  virtual ~WatchedFd() = default;
 
   virtual int fd() = 0;
   virtual void when_readable(Task task) = 0;
@@ -35,7 +35,7 @@ class Descriptor {
 
 class Reactor : public IoLoop {
  public:
-  virtual Result<std::unique_ptr<Descriptor>> adopt(UniqueFd fd) = 0;
+  virtual Result<std::unique_ptr<WatchedFd>> adopt(UniqueFd fd) = 0;
   /// Looks up a host name on another thread; `done` runs on the loop.
   virtual void resolve(const Address& address, Callback<SocketAddresses> done) = 0;
 };

@@ -32,7 +32,7 @@ SocketLink::SocketLink(Reactor& reactor)
         report(fail(Code::kTimeout, "sent no more of a message {}", within_text(stall_timeout_)));
       }) {}
 
-void SocketLink::attach(Result<std::unique_ptr<Descriptor>> socket) {
+void SocketLink::attach(Result<std::unique_ptr<WatchedFd>> socket) {
   dial_.reset();
   if (!socket) return report(socket.error());
   socket_ = std::move(socket).take();

@@ -14,7 +14,7 @@ class SocketLink final : public Link, public std::enable_shared_from_this<Socket
   explicit SocketLink(Reactor& reactor);
 
   /// From a task of its own: gives the link its connected socket, or the reason why there is none.
-  void attach(Result<std::unique_ptr<Descriptor>> socket);
+  void attach(Result<std::unique_ptr<WatchedFd>> socket);
   /// Keeps what is making that socket alive until then, or until the link closes.
   void await(std::shared_ptr<void> dial) { dial_ = std::move(dial); }
 
@@ -53,7 +53,7 @@ class SocketLink final : public Link, public std::enable_shared_from_this<Socket
 
   Reactor& reactor_;
   std::shared_ptr<void> dial_;
-  std::unique_ptr<Descriptor> socket_;
+  std::unique_ptr<WatchedFd> socket_;
   Receiver* receiver_ = nullptr;
   Duration stall_timeout_{};
 

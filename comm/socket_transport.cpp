@@ -129,7 +129,7 @@ class Dial : public std::enable_shared_from_this<Dial> {
         last_errno = errno;
         continue;
       }
-      Result<std::unique_ptr<Descriptor>> socket = reactor_.adopt(std::move(fd));
+      Result<std::unique_ptr<WatchedFd>> socket = reactor_.adopt(std::move(fd));
       if (!socket) return link_.attach(Error{Code::kUnreachable, socket.error().message});
       socket_ = std::move(socket).take();
       return socket_->when_writable([this] { settled(); });
@@ -151,7 +151,7 @@ class Dial : public std::enable_shared_from_this<Dial> {
   bool unix_sockets_;
   SocketAddresses candidates_;
   size_t next_ = 0;
-  std::unique_ptr<Descriptor> socket_;
+  std::unique_ptr<WatchedFd> socket_;
 };
 
 class SocketListener final : public Listener {
@@ -169,7 +169,7 @@ class SocketListener final : public Listener {
         ::listen(fd.get(), SOMAXCONN) != 0) {
       return errno;
     }
-    Result<std::unique_ptr<Descriptor>> socket = reactor_.adopt(std::move(fd));
+    Result<std::unique_ptr<WatchedFd>> socket = reactor_.adopt(std::move(fd));
     if (!socket) return to_errno(socket.error().code);
     await(ports_.emplace_back(Port{std::move(socket).take(), address.family()}));
     return 0;
@@ -178,7 +178,7 @@ class SocketListener final : public Listener {
 
  private:
   struct Port {
-    std::unique_ptr<Descriptor> socket;
+    std::unique_ptr<WatchedFd> socket;
     int family = 0;
     TimerId retry{};
   };

@@ -1,0 +1,1 @@
+adios_test(comm adios_comm)

@@ -1,0 +1,1 @@
+adios_test(common adios_common)
