@@ -24,7 +24,7 @@ enum class FrameKind : uint16_t {
 
 struct FrameHeader {
   uint16_t version = kProtocolVersion;
-  FrameKind kind{};
+  FrameKind kind = FrameKind::kHandshake;
   Opcode opcode{};
   uint32_t body_bytes = 0;
   uint32_t payload_bytes = 0;
