@@ -1,3 +1,2 @@
-adios_library(comm PUBLIC adios_common $<TARGET_NAME_IF_EXISTS:adios_xdgdl>
-              PRIVATE OpenSSL::Crypto)
+adios_library(comm PUBLIC adios_common adios_fragmenter PRIVATE OpenSSL::Crypto PkgConfig::XXHASH)
 target_include_directories(adios_comm SYSTEM PRIVATE ${ASIO_INCLUDE_DIR})

@@ -46,6 +46,7 @@ constexpr std::array kMeanings{
     Meaning{Code::kCancelled, ECANCELED, "cancelled"},
     Meaning{Code::kNoAttribute, ENODATA, "no such attribute"},
     Meaning{Code::kMemberLost, EOWNERDEAD, "a member of the group died"},
+    Meaning{Code::kAgain, EAGAIN, "another change is under way"},
 };
 
 Meaning meaning_of(Code code) {

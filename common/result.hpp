@@ -42,6 +42,7 @@ enum class Code : uint16_t {
   kCancelled = 26,
   kNoAttribute = 27,
   kMemberLost = 28,  ///< A member of a group died.
+  kAgain = 29,       ///< In the middle of a change: nothing was done, and a retry will do.
 };
 
 int to_errno(Code code);

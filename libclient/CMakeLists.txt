@@ -1,0 +1,3 @@
+adios_library(libclient PUBLIC adios_comm adios_conf adios_fragmenter adios_xdgdl)
+
+add_subdirectory(native)

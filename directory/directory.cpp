@@ -1,0 +1,89 @@
+#include "directory/directory.hpp"
+
+#include <algorithm>
+
+#include "directory/placement.hpp"
+
+namespace adios {
+namespace {
+
+constexpr Duration kPauseWhenFull = std::chrono::milliseconds(200);
+
+}  // namespace
+
+Directory::Directory(Loop& loop, Loop& sync_loop, Store& store, Caller& caller, Random& random,
+                     RosterPtr roster, DirectoryOptions options)
+    : roster_(std::move(roster)),
+      options_(std::move(options)),
+      journal_(loop, sync_loop, store, [this](const Error& error) { store_failed(error); }),
+      router_(loop, caller, random, roster_),
+      services_{loop, store, journal_, caller, router_, *roster_, [this](const Error& error) {
+                  services_.loop.post([this, error] { store_failed(error); });
+                }} {
+  loop.post([this] { start_replicas(); });
+}
+
+void Directory::start_replicas() {
+  if (options_.fault || !replicas_.empty()) return;
+  for (uint16_t number = 0; roster_->has(PartitionId{number}); ++number) {
+    const PartitionId partition{number};
+    if (std::ranges::count(roster_->homes(partition), options_.self) != 0) {
+      replicas_[partition] = std::make_unique<Replica>(services_, partition);
+    }
+  }
+}
+
+void Directory::store_failed(const Error& error) {
+  const Error named = error.within(roster_->label(options_.self));
+  for (const auto& [partition, replica] : std::exchange(replicas_, {})) replica->abandon(named);
+  if (error.code == Code::kNoSpace) {
+    // The store has undone the last changes, so all that was built on them starts again.
+    services_.loop.after(kPauseWhenFull, [this] { start_replicas(); });
+  } else if (!options_.fault) {
+    options_.fault = error;
+    options_.on_fault(error);
+  }
+}
+
+void Directory::ask(PartitionId partition, Order order, const AnswerTo& answer) {
+  const std::string self = roster_->label(options_.self);
+  if (options_.fault) return answer(options_.fault->within(self));
+  if (replicas_.empty()) return answer(fail(Code::kAgain, "{}: its store is full", self));
+  const auto replica = replicas_.find(partition);
+  if (replica == replicas_.end()) return answer(Redirect{});
+
+  const Result<OrderKind> kind = classify(order, partition);
+  if (!kind) return answer(kind.error());
+  if (order.opcode == Open::kOpcode) {
+    if (const Result<> placed = place_new_file(order); !placed) return answer(placed.error());
+  }
+  replica->second->submit(std::move(order), *kind, answer);
+}
+
+/// The choice is made before the order enters the log, since it depends on this server's settings.
+Result<> Directory::place_new_file(Order& order) const {
+  Open open = ADIOS_TRY(decode<Open>(order.body));
+  if (!open.create) return {};
+  Layout& layout = open.create->layout;
+  if (layout.slots.empty()) {
+    if (layout.stripe_bytes == 0) layout.stripe_bytes = options_.stripe_bytes;
+    const size_t width = open.create->width != 0 ? open.create->width : options_.width;
+    const uint64_t seed = raw(order.request.client) + order.request.sequence;
+    for (const DeviceId device : choose_devices(roster_->map(), seed, std::min(width, kMaxSlots),
+                                                [](ServerId, DeviceId) { return true; })) {
+      layout.slots.push_back({{device}});
+    }
+    order.body = encode(open);
+  }
+  if (layout.slots.empty() || layout.stripe_bytes > kMaxFileBytes / layout.slots.size()) {
+    return fail(Code::kInvalid, "a stripe of {} bytes on {} devices is no layout",
+                layout.stripe_bytes, layout.slots.size());
+  }
+  for (const Slot& slot : layout.slots) {
+    if (slot.devices.size() != 1) return fail(Code::kUnsupported, "a fragment has one copy");
+    ADIOS_TRY(roster_->place(slot.devices[0]));
+  }
+  return {};
+}
+
+}  // namespace adios

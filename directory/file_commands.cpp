@@ -1,0 +1,231 @@
+// Commands on a file's record: who holds it, and what is known of its size.
+
+#include <algorithm>
+
+#include "directory/context.hpp"
+
+namespace adios {
+namespace {
+
+constexpr size_t kMaxHolders = 65536;
+
+Result<Record> record_of(Context& context, const Node& node, uint32_t known_layout_version = 0) {
+  Record record{node.attributes, node.parent, node.target, node.contents, node.doubt != 0};
+  record.layout = context.tables.get(keys::layout(node.attributes.id));
+  if (record.layout && record.layout->version == known_layout_version) record.layout.reset();
+  return record;
+}
+
+auto find_holder(Node& node, ClientId client, HandleId handle) {
+  return std::ranges::find_if(node.holders, [&](const Holder& holder) {
+    return holder.client == client && holder.hold.handle == handle;
+  });
+}
+
+/// The record of a file that the sender holds for writing; kStale once its lease has run out.
+Result<Node> held_for_writing(Context& context, FileId file, HandleId handle) {
+  Node node = ADIOS_TRY(context.raw_node(file));
+  const auto holder = find_holder(node, context.client(), handle);
+  if (holder == node.holders.end() || !holder->hold.write) return fail(Code::kStale);
+  return node;
+}
+
+Result<Opened> add_holder(Context& context, Node& node, const Hold& hold) {
+  for (const Holder& other : node.holders) {
+    if ((hold.unique || other.hold.unique) &&
+        (hold.group.empty() || hold.group != other.hold.group)) {
+      return fail(Code::kBusy, "the file is open elsewhere, and one of the opens is unique");
+    }
+  }
+  if (node.holders.size() >= kMaxHolders) {
+    return fail(Code::kLimit, "a file can be open at most {} times", kMaxHolders);
+  }
+  const Epoch epoch{hold.write ? context.head.tick : 0};
+  node.holders.push_back({context.client(), hold, epoch});
+  context.save(node);
+  context.tables.put(keys::hold(context.client(), node.attributes.id), hold.lease_ms);
+  context.effects.lease_ms = hold.lease_ms;
+  Record record = ADIOS_TRY(record_of(context, node));
+  return Opened{{node.attributes.id, FileType::kFile}, std::move(record), epoch};
+}
+
+Result<Opened> create(Context& context, const Open& command, const Node& parent) {
+  ADIOS_TRY(permit(context.who(), parent.attributes, kMayWrite));
+  Node node = context.new_node(FileType::kFile, command.mode, parent.attributes);
+  const FileId id = node.attributes.id;
+  node.contents.slots.resize(command.create->layout.slots.size());
+  if (command.name.empty()) {
+    node.unnamed = true;
+    node.attributes.links = 0;
+  } else {
+    ADIOS_TRY(perform(context, {SetEntry{command.directory, command.name, {}, {id}, true}}));
+  }
+  context.tables.put(keys::layout(id), command.create->layout);
+  if (!command.create->description.empty()) {
+    context.tables.put(keys::description(id), command.create->description);
+  }
+  Opened opened = ADIOS_TRY(add_holder(context, node, command.hold));
+  opened.created = true;
+  return opened;
+}
+
+void doubt(Context& context, Node& node) {
+  node.doubt = context.head.tick;
+  for (SlotState& slot : node.contents.slots) slot.used = true;
+}
+
+void raise_ends(Node& node, const std::vector<uint64_t>& ends) {
+  for (size_t index = 0; index < ends.size(); ++index) {
+    SlotState& slot = node.contents.slots[index];
+    slot.end = std::max(slot.end, std::min(ends[index], kMaxFileBytes));
+    slot.used |= slot.end > 0;
+    node.attributes.size = std::max(node.attributes.size, slot.end);
+  }
+}
+
+void take_progress(Context& context, Node& node, const Progress& progress) {
+  if (progress.modified) node.attributes.mtime_ns = node.attributes.ctime_ns = context.now_ns;
+  if (!progress.exact) doubt(context, node);
+  if (progress.ends.empty()) return;
+  if (progress.generation == node.contents.generation &&
+      progress.ends.size() == node.contents.slots.size()) {
+    raise_ends(node, progress.ends);
+  } else {
+    doubt(context, node);
+  }
+}
+
+}  // namespace
+
+Result<Record> run(Context& context, const GetRecord& command) {
+  const Node node = ADIOS_TRY(context.node(command.file));
+  return record_of(context, node, command.known_layout_version);
+}
+
+Result<std::string> run(Context& context, const GetDescription& command) {
+  ADIOS_TRY(context.node(command.file));
+  return context.tables.get(keys::description(command.file)).value_or("");
+}
+
+Result<Opened> run(Context& context, const Open& command) {
+  const Node parent = ADIOS_TRY(context.directory(command.directory, context.who(), kMayEnter));
+  if (command.create && command.name.empty()) return create(context, command, parent);
+  const Entry entry = ADIOS_TRY(context.entry(command.directory, command.name)).entry;
+  if (entry.id == FileId{}) {
+    return command.create ? create(context, command, parent) : fail(Code::kNotFound);
+  }
+  if (command.create && command.exclusive) return fail(Code::kExists);
+  if (entry.type == FileType::kDirectory) return fail(Code::kIsDirectory);
+  if (entry.type != FileType::kFile || !context.is_local(entry.id)) return Opened{entry};
+  return run(context, Attach{entry.id, command.hold});
+}
+
+Result<Opened> run(Context& context, const Attach& command) {
+  Node node = ADIOS_TRY(context.node(command.file));
+  if (node.attributes.type != FileType::kFile) return fail(Code::kInvalid, "not a regular file");
+  if (const auto held = find_holder(node, context.client(), command.hold.handle);
+      held != node.holders.end()) {
+    Record record = ADIOS_TRY(record_of(context, node));
+    return Opened{{command.file, FileType::kFile}, std::move(record), held->epoch};
+  }
+  if (node.attributes.links == 0 && !command.again) return fail(Code::kNotFound);
+  if (!command.again || !owns(context.who(), node.attributes)) {
+    ADIOS_TRY(permit(context.who(), node.attributes,
+                     (command.hold.read ? kMayRead : 0) | (command.hold.write ? kMayWrite : 0)));
+  }
+  return add_holder(context, node, command.hold);
+}
+
+Result<Empty> run(Context& context, const Close& command) {
+  Result<Node> node = context.raw_node(command.file);
+  if (!node) return Empty{};
+  // If the lease has run out, the owners' word settles the size.
+  const auto holder = find_holder(*node, context.client(), command.handle);
+  if (holder == node->holders.end()) return Empty{};
+  if (holder->hold.write) take_progress(context, *node, command.progress);
+  node->holders.erase(holder);
+  if (std::ranges::count(node->holders, context.client(), &Holder::client) == 0) {
+    context.tables.erase(keys::hold(context.client(), command.file));
+  }
+  context.save(*node);
+  return Empty{};
+}
+
+Result<Empty> run(Context& context, const Flush& command) {
+  Node node = ADIOS_TRY(context.node(command.file));
+  take_progress(context, node, command.progress);
+  context.save(node);
+  return Empty{};
+}
+
+Result<Record> run(Context& context, const Truncate& command) {
+  if (command.size > kMaxFileBytes) return fail(Code::kOverflow);
+  Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
+  take_progress(context, node, command.progress);
+  Contents& contents = node.contents;
+  contents.generation = Generation{context.head.tick};
+  // Whoever has missed an earlier, larger cut also misses this one.
+  std::erase_if(contents.cuts, [&](const Truncation& cut) { return cut.size >= command.size; });
+  contents.cuts.push_back({contents.generation, command.size});
+  // An owner notes a cut even where it has no fragment.
+  for (SlotState& slot : contents.slots) slot = {std::min(slot.end, command.size), true};
+  node.attributes.size = command.size;
+  node.attributes.mtime_ns = node.attributes.ctime_ns = context.now_ns;
+  node.reserved = 0;
+  context.save(node);
+  return Record{node.attributes, {}, {}, node.contents, node.doubt != 0};
+}
+
+Result<Reserve::Reply> run(Context& context, const Reserve& command) {
+  Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
+  if (command.generation != node.contents.generation) return fail(Code::kStale);
+  const bool others_write_freely = std::ranges::any_of(node.holders, [&](const Holder& other) {
+    return other.hold.write && !other.hold.append &&
+           (other.client != context.client() || other.hold.handle != command.handle);
+  });
+  if ((others_write_freely || node.doubt != 0) && !command.measured_size) return Reserve::Reply();
+  const uint64_t offset = std::max(
+      {node.attributes.size, node.reserved, command.own_end, command.measured_size.value_or(0)});
+  if (offset > kMaxFileBytes || command.bytes > kMaxFileBytes - offset) {
+    return fail(Code::kOverflow, "the file would pass its largest size");
+  }
+  node.reserved = offset + command.bytes;
+  context.save(node);
+  return Reserve::Reply(offset);
+}
+
+Result<Empty> run(Context& context, const Expire& command) {
+  for (const auto& row : context.tables.scan(keys::holds(command.client), SIZE_MAX)) {
+    context.tables.erase(row.key);
+    Node node = ADIOS_TRY(context.raw_node(FileId{keys::last_number(row.key.bytes)}));
+    const auto is_gone = [&](const Holder& holder) { return holder.client == command.client; };
+    for (const Holder& holder : node.holders) {
+      if (is_gone(holder) && holder.hold.write) doubt(context, node);
+    }
+    std::erase_if(node.holders, is_gone);
+    context.save(node);
+  }
+  return Empty{};
+}
+
+Result<Empty> run(Context& context, const Surveyed& command) {
+  Node node = ADIOS_TRY(context.raw_node(command.file));
+  std::erase_if(node.contents.cuts,
+                [&](const Truncation& cut) { return cut.generation <= command.generation; });
+  if (node.doubt != 0 && node.doubt <= command.version &&
+      command.generation == node.contents.generation &&
+      command.ends.size() == node.contents.slots.size()) {
+    raise_ends(node, command.ends);
+    node.doubt = 0;
+  }
+  context.save(node);
+  return Empty{};
+}
+
+Result<Empty> run(Context& context, const Forget& command) {
+  const Result<Node> node = context.raw_node(command.file);
+  if (node && node->is_dead()) context.forget(*node);
+  return Empty{};
+}
+
+}  // namespace adios

@@ -1,0 +1,48 @@
+#include "directory/leases.hpp"
+
+#include "directory/tables.hpp"
+
+namespace adios {
+
+Leases::Leases(Services& services, PartitionId partition)
+    : services_(services), partition_(partition) {
+  for (const auto& row : Tables(services_.store, partition_).scan(keys::holds(), SIZE_MAX)) {
+    const std::string_view key = row.key.bytes;
+    grant(ClientId{keys::last_number(key.substr(0, key.size() - sizeof(FileId)))}, row.value);
+  }
+}
+
+void Leases::grant(ClientId client, uint32_t lease_ms) {
+  const Duration length = std::chrono::milliseconds(lease_ms);
+  const Lease lease{length, services_.loop.now() + length};
+  if (leases_.insert_or_assign(client, lease).second) check_at(client, lease.end);
+}
+
+void Leases::renew(ClientId client) {
+  const auto found = leases_.find(client);
+  if (found != leases_.end()) found->second.end = services_.loop.now() + found->second.length;
+}
+
+void Leases::check_at(ClientId client, Instant time) {
+  services_.loop.after(time - services_.loop.now(), lifetime_.guard([this, client, time] {
+    // If this server was the one held up, renewals may be waiting behind this timer.
+    if (services_.loop.now() - time > leases_.at(client).length / 4) renew(client);
+    check(client);
+  }));
+}
+
+void Leases::check(ClientId client) {
+  const Lease lease = leases_.at(client);
+  if (services_.loop.now() < lease.end) return check_at(client, lease.end);
+  if (Tables(services_.store, partition_).scan(keys::holds(client), 1).empty()) {
+    leases_.erase(client);
+    return;
+  }
+  services_.router.ask(partition_, Expire{client}, lease.length,
+                       lifetime_.guard([this, client](const Result<Empty>& /*expired*/) {
+                         renew(client);
+                         check(client);
+                       }));
+}
+
+}  // namespace adios

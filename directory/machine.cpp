@@ -1,0 +1,188 @@
+#include "directory/machine.hpp"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "directory/context.hpp"
+
+namespace adios {
+namespace {
+
+/// A client that has been silent for this long repeats nothing any more.
+constexpr int64_t kRememberNs = Duration(std::chrono::hours(24)).count();
+constexpr size_t kMaxGroups = 65536;
+
+Result<Empty> run(Context& context, const TakeOver& /*command*/) {
+  context.head.tick += kMostUnsyncedEntries;
+  if (context.is_local(kRootDirectory) && !context.tables.has(keys::node(kRootDirectory))) {
+    // As in /tmp, everybody may make names here, and remove their own.
+    Node root = context.new_node(FileType::kDirectory, S_ISVTX | ACCESSPERMS, {kRootDirectory});
+    root.attributes.id = kRootDirectory;
+    root.attributes.uid = context.roster.map().root_uid;
+    root.attributes.gid = context.roster.map().root_gid;
+    context.save(root);
+  }
+  return Empty{};
+}
+
+Result<Tick> run(Context& context, const Barrier& /*command*/) { return context.head.tick; }
+
+/// The leader keeps the time of leases; the rows have no part in it.
+Result<Empty> run(Context& /*context*/, const Renew& /*command*/) { return Empty{}; }
+
+template <class C>
+bool needs_disk(const C& /*command*/, PartitionId /*partition*/) {
+  return false;
+}
+
+/// Syncing a file flushes only its own partition, so the other names on its path are on disk from
+/// the start.
+bool needs_disk(const Rename& command, PartitionId partition) {
+  return is_directory_id(command.entry.id) || birth_partition(command.entry.id) != partition;
+}
+
+struct Handler {
+  Opcode opcode;
+  Result<OrderKind> (*classify)(ByteSpan body, PartitionId partition);
+  Outcome (*run)(Context& context);
+};
+
+template <class C, OrderKind kKind>
+constexpr Handler handler() {
+  return {C::kOpcode,
+          [](ByteSpan body, PartitionId partition) -> Result<OrderKind> {
+            const Result<C> command = decode<C>(body);
+            if (!command) return command.error();
+            return needs_disk(*command, partition) ? OrderKind::kDurableChange : kKind;
+          },
+          [](Context& context) -> Outcome {
+            const Result<C> command = decode<C>(context.order.body);
+            if (!command) return command.error();
+            const Result<typename C::Reply> reply = run(context, *command);
+            return reply ? Outcome(encode(*reply)) : Outcome(reply.error());
+          }};
+}
+
+using enum OrderKind;
+constexpr std::array kHandlers{
+    handler<Lookup, kQuery>(),
+    handler<GetRecord, kQuery>(),
+    handler<List, kQuery>(),
+    handler<GetDescription, kQuery>(),
+    handler<GetMoveTurn, kQuery>(),
+    handler<Renew, kQuery>(),
+    handler<Open, kChange>(),
+    handler<Attach, kChange>(),
+    handler<Close, kChange>(),
+    handler<Flush, kDurableChange>(),
+    handler<Truncate, kDurableChange>(),
+    handler<Reserve, kChange>(),
+    handler<MakeDirectory, kDurableChange>(),
+    handler<Remove, kChange>(),
+    handler<AddName, kChange>(),
+    handler<Rename, kChange>(),
+    handler<TakeOver, kDurableChange>(),
+    handler<Barrier, kDurableChange>(),
+    handler<Prepare, kDurableChange>(),
+    handler<Decide, kDurableChange>(),
+    handler<Finish, kDurableChange>(),
+    handler<Conclude, kChange>(),
+    handler<Expire, kChange>(),
+    handler<Surveyed, kChange>(),
+    handler<Forget, kChange>(),
+};
+
+Result<const Handler*> find_handler(Opcode opcode) {
+  const auto* found = std::ranges::find(kHandlers, opcode, &Handler::opcode);
+  if (found == kHandlers.end()) return fail(Code::kVersion, "unknown command {}", raw(opcode));
+  return found;
+}
+
+/// Runs the command. None if it has opened an intent.
+std::optional<Outcome> execute(Context& context, const Handler& command) {
+  const Head before = context.head;
+  Outcome outcome = command.run(context);
+  if (std::holds_alternative<Error>(outcome)) {
+    context.tables.discard();
+    context.effects = {};
+    context.head = before;
+  }
+  if (context.effects.new_intent) return {};
+  return outcome;
+}
+
+/// Each new client pays for forgetting up to two old ones, its neighbours in the table.
+void forget_silent_clients(Context& context) {
+  for (const auto& row : context.tables.scan(keys::memories(), 2, keys::memory(context.client()))) {
+    if (context.now_ns - row.value.last_seen_ns > kRememberNs) context.tables.erase(row.key);
+  }
+}
+
+/// What failed for a passing reason has changed nothing, and may be tried again.
+void remember(Memory& memory, uint64_t sequence, const std::optional<Outcome>& outcome) {
+  std::erase_if(memory.changes, [&](const Remembered& change) {
+    return change.sequence == sequence || change.sequence < memory.oldest_open;
+  });
+  const Error* error = outcome ? std::get_if<Error>(&*outcome) : nullptr;
+  if (error == nullptr || error->code != Code::kAgain)
+    memory.changes.push_back({sequence, outcome});
+}
+
+std::optional<Outcome> execute_once(Context& context, const Handler& command) {
+  const uint64_t sequence = context.order.request.sequence;
+  const std::optional<Memory> known = context.tables.get(keys::memory(context.client()));
+  Memory memory = known.value_or(Memory{});
+  if (sequence < memory.oldest_open) return fail(Code::kCancelled, "the client has moved on");
+  const auto earlier = std::ranges::find(memory.changes, sequence, &Remembered::sequence);
+  if (earlier != memory.changes.end()) return earlier->outcome;
+
+  std::optional<Outcome> outcome = execute(context, command);
+  if (!known) forget_silent_clients(context);
+  memory.last_seen_ns = context.now_ns;
+  memory.oldest_open = std::max(memory.oldest_open, context.order.oldest_open);
+  remember(memory, sequence, outcome);
+  context.tables.put(keys::memory(context.client()), memory);
+  return outcome;
+}
+
+void remember_conclusion(Context& context) {
+  const auto& [request, outcome] = *context.effects.concluded;
+  if (std::optional<Memory> memory = context.tables.get(keys::memory(request.client))) {
+    remember(*memory, request.sequence, outcome);
+    context.tables.put(keys::memory(request.client), *memory);
+  }
+}
+
+}  // namespace
+
+Result<OrderKind> classify(const Order& order, PartitionId partition) {
+  if (order.who.groups.size() > kMaxGroups) return fail(Code::kLimit, "too many groups");
+  return ADIOS_TRY(find_handler(order.opcode))->classify(order.body, partition);
+}
+
+Result<Effects> apply(Store& store, const Roster& roster, PartitionId partition,
+                      const Stamped& entry) {
+  const Handler* command = ADIOS_TRY(find_handler(entry.order.opcode));
+  Context context{Tables(store, partition), roster, partition, entry.order, entry.time_ns};
+  context.head = context.tables.get(keys::head()).value_or(Head{});
+  ++context.head.tick;
+  std::optional<Outcome> outcome =
+      context.client() == ClientId{} ? execute(context, *command) : execute_once(context, *command);
+  context.effects.outcome = std::move(outcome);
+  if (context.effects.concluded) remember_conclusion(context);
+  context.tables.put(keys::head(), context.head);
+  ADIOS_TRY(context.tables.flush());
+  return std::move(context.effects);
+}
+
+Result<Outcome> query(Store& store, const Roster& roster, PartitionId partition,
+                      const Order& order) {
+  const Handler* command = ADIOS_TRY(find_handler(order.opcode));
+  Context context{Tables(store, partition), roster, partition, order};
+  Outcome outcome = command->run(context);
+  ADIOS_TRY(context.tables.flush());
+  return outcome;
+}
+
+}  // namespace adios

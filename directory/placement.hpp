@@ -1,0 +1,20 @@
+// Which servers hold a partition, and which devices a new file. Both by rendezvous hashing, so a
+// change of membership moves only what it must.
+#pragma once
+
+#include <functional>
+
+#include "comm/island_map.hpp"
+
+namespace adios {
+
+/// For each partition, `copies` homes (fewer on a smaller island), the preferred leader first. No
+/// server is given more than an even share of either duty, rounded up.
+std::vector<std::vector<ServerId>> choose_homes(const std::vector<ServerInfo>& servers,
+                                                uint32_t partitions, size_t copies);
+
+/// Up to `width` devices that are `usable`, on different servers first.
+std::vector<DeviceId> choose_devices(const IslandMap& map, uint64_t seed, size_t width,
+                                     const std::function<bool(ServerId, DeviceId)>& usable);
+
+}  // namespace adios

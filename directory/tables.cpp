@@ -1,0 +1,46 @@
+#include "directory/tables.hpp"
+
+namespace adios {
+
+std::string keys::number(uint64_t value) {
+  std::string bytes(sizeof value, '\0');
+  for (auto at = bytes.rbegin(); at != bytes.rend(); ++at, value >>= 8U) {
+    *at = static_cast<char>(value & 0xffU);
+  }
+  return bytes;
+}
+
+uint64_t keys::last_number(std::string_view key) {
+  uint64_t value = 0;
+  for (const char byte : key.substr(key.size() - std::min(key.size(), sizeof value))) {
+    value = value << 8U | static_cast<uint8_t>(byte);
+  }
+  return value;
+}
+
+Tables::Tables(Store& store, PartitionId partition)
+    : store_(store), partition_(keys::number(raw(partition)).substr(6)) {}
+
+std::optional<Bytes> Tables::get_raw(const std::string& key) {
+  const auto changed = changes_.find(key);
+  return changed != changes_.end() ? changed->second : store_.get(partition_ + key);
+}
+
+void Tables::scan_raw(const std::string& prefix, const std::string& after,
+                      const Store::Visitor& visit) {
+  const std::string from = after.empty() ? prefix : after + '\0';
+  store_.scan(partition_ + prefix, partition_ + from, [&](std::string_view key, ByteSpan value) {
+    return visit(key.substr(partition_.size()), value);
+  });
+}
+
+Result<> Tables::flush() {
+  if (damaged_) return fail(Code::kCorrupt, "a stored name record is damaged");
+  for (const auto& [key, value] : changes_) {
+    value ? store_.put(partition_ + key, *value) : store_.erase(partition_ + key);
+  }
+  changes_.clear();
+  return {};
+}
+
+}  // namespace adios

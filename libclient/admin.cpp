@@ -1,0 +1,93 @@
+#include "libclient/admin.hpp"
+
+#include <algorithm>
+
+#include "libclient/measure.hpp"
+
+namespace adios {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// A report should come soon, even with a server frozen.
+constexpr Duration kReportTimeout = 2s;
+/// A stopping server first writes out all that it holds.
+constexpr Duration kStopTimeout = 10min;
+
+template <class M>
+std::vector<Result<typename M::Reply>> ask_all(Session& session,
+                                               const std::vector<ServerId>& servers,
+                                               Duration timeout) {
+  std::vector<std::pair<ServerId, M>> requests;
+  requests.reserve(servers.size());
+  for (const ServerId server : servers) requests.emplace_back(server, M{});
+  return session.call_each(requests, timeout, false);
+}
+
+Result<Record> file_record(Session& session, const Path& path) {
+  Record record = ADIOS_TRY(record_of(session, path));
+  if (!record.layout) return fail(Code::kIsDirectory).within(path.label());
+  return record;
+}
+
+}  // namespace
+
+std::vector<ServerReport> island_status(Session& session) {
+  const std::vector<ServerInfo>& servers = session.roster().map().servers;
+  std::vector<ServerId> ids(servers.size());
+  std::ranges::transform(servers, ids.begin(), &ServerInfo::id);
+  auto replies = ask_all<GetStatus>(session, ids, std::min(session.patience(), kReportTimeout));
+  std::vector<ServerReport> reports;
+  for (size_t index = 0; index < servers.size(); ++index) {
+    reports.push_back({servers[index], std::move(replies[index])});
+  }
+  return reports;
+}
+
+Result<> stop_island(Session& session, bool force) {
+  std::vector<ServerId> running;
+  for (const auto& [server, status] : island_status(session)) {
+    if (status && status->clients > 0 && !force) {
+      return fail(Code::kBusy, "other clients are connected ({} to server {})", status->clients,
+                  server.name);
+    }
+    if (status || status.is(Code::kAgain)) running.push_back(server.id);
+  }
+  // A server does not answer Stop: the connection closes when it is done.
+  for (const Result<Empty>& reply : ask_all<Stop>(session, running, kStopTimeout)) {
+    if (!reply.is(Code::kUnreachable)) ADIOS_TRY(reply);
+  }
+  return {};
+}
+
+Result<std::vector<FragmentReport>> fragments_of(Session& session, const Path& path) {
+  const Record record = ADIOS_TRY(file_record(session, path));
+  const auto replies =
+      measure(session, record.attributes.id, *record.layout,
+              {record.contents.version, false, std::min(session.patience(), kReportTimeout)});
+  std::vector<FragmentReport> reports;
+  for (size_t slot = 0; slot < replies.size(); ++slot) {
+    const auto [server, index] =
+        ADIOS_TRY(session.roster().place(record.layout->slots[slot].devices[0]));
+    const Result<Measure::Reply>& reply = replies[slot];
+    reports.push_back({server->name, index, server->devices[index].path,
+                       reply ? Result(reply->fragment_bytes) : reply.error()});
+  }
+  return reports;
+}
+
+Result<Descriptor> descriptor_of(Session& session, const Path& path) {
+  const Record record = ADIOS_TRY(file_record(session, path));
+  const FileId id = record.attributes.id;
+  Descriptor descriptor{session.roster().map().name, fmt::format("file_{:x}", raw(id))};
+  descriptor.description = ADIOS_TRY(session.ask(id, GetDescription{id}).within(path.label()));
+  const std::vector<View> views = slot_views(*record.layout);
+  for (size_t slot = 0; slot < views.size(); ++slot) {
+    const auto [server, index] =
+        ADIOS_TRY(session.roster().place(record.layout->slots[slot].devices[0]));
+    descriptor.devices.push_back({server->name, std::to_string(index), views[slot]});
+  }
+  return descriptor;
+}
+
+}  // namespace adios

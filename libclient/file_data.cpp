@@ -1,0 +1,209 @@
+// A File's bytes and its size.
+
+#include <algorithm>
+
+#include "libclient/file.hpp"
+#include "libclient/measure.hpp"
+
+namespace adios {
+namespace {
+
+/// Sets the plan's range, and the parts that own it.
+void aim(TransferPlan& plan, const Layout& layout, Range range) {
+  plan.request.range = range;
+  plan.request.parts.clear();
+  for (const uint32_t slot : plan.fragmenter.owners(plan.view, range)) {
+    plan.request.parts.push_back({slot, layout.slots[slot].devices.at(0)});
+  }
+}
+
+/// One plan type serves both directions; a write never stores through it.
+MutableByteSpan as_plan_memory(ByteSpan memory) {
+  return {const_cast<std::byte*>(memory.data()), memory.size()};
+}
+
+uint64_t largest(const std::vector<uint64_t>& ends) {
+  return ends.empty() ? 0 : std::ranges::max(ends);
+}
+
+}  // namespace
+
+Result<TransferPlan> File::plan(uint64_t position, MutableByteSpan memory,
+                                const FileView& view) const {
+  const uint64_t limit = view.pattern().bytes_before(kMaxFileBytes);
+  if (position > limit || memory.size() > limit - position) {
+    return fail(Code::kOverflow, "{}: the range passes the largest file offset", label_);
+  }
+  TransferPlan made{
+      {.file = id_, .layout_version = layout_.version}, fragmenter_, view.pattern(), memory};
+  if (view.view() != nullptr && !view.pattern().is_whole_file()) made.request.view = *view.view();
+  aim(made, layout_, {position, position + memory.size()});
+  return made;
+}
+
+Result<ReadCount> File::read(uint64_t position, MutableByteSpan memory, const FileView& view) {
+  const TransferPlan whole = ADIOS_TRY(plan(position, memory, view));
+  const uint64_t real = ADIOS_TRY(persist([&] { return try_read(whole); }));
+  return ReadCount{real, memory.size() - real};
+}
+
+/// Returns the bytes before the end of the file.
+Result<uint64_t> File::try_read(TransferPlan plan) {
+  const Knowledge known = ADIOS_TRY(knowledge(true, false));
+  const Range range = plan.request.range;
+  if (range.empty()) return uint64_t{0};
+  plan.request.generation = known.generation;
+  plan.holes_below = plan.view.bytes_before(known.least_size);
+  const Tally tally = ADIOS_TRY(session_->transfer(plan));
+  if (tally.first_fictive == UINT64_MAX) return range.size();
+
+  // Only a fictive tail can be the end of the file.
+  uint64_t end = tally.real_end;
+  if (end < range.end) {
+    const uint64_t size = ADIOS_TRY(try_size(known));
+    end = std::clamp(plan.view.bytes_before(size), end, range.end);
+  }
+  if (end <= tally.first_fictive) return tally.first_fictive - range.begin;
+
+  // The fictive bytes below `end` are a hole, unless a writer has got there since their owners
+  // answered. So they are read again, now that they are known to lie within the file.
+  learn_size(known.generation, plan.view.offset_of(end - 1) + 1);
+  plan.holes_below = end;
+  plan.memory = plan.memory.subspan(tally.first_fictive - range.begin, end - tally.first_fictive);
+  aim(plan, layout_, {tally.first_fictive, end});
+  ADIOS_TRY(session_->transfer(plan));
+  return end - range.begin;
+}
+
+Result<> File::write(uint64_t position, ByteSpan memory, const FileView& view) {
+  const TransferPlan whole = ADIOS_TRY(plan(position, as_plan_memory(memory), view));
+  return persist([&]() -> Result<> {
+    const Knowledge known = ADIOS_TRY(knowledge(false, true));
+    return try_write(whole, known);
+  });
+}
+
+Result<> File::try_write(TransferPlan plan, const Knowledge& known) {
+  const Range range = plan.request.range;
+  if (range.empty()) return {};
+  plan.request.generation = known.generation;
+  plan.request.epoch = known.epoch;
+  std::vector<uint64_t> ends;
+  for (const Part& part : plan.request.parts) {
+    const uint64_t last = fragmenter_.share_bytes(plan.view, range, part.slot) - 1;
+    ends.push_back(plan.view.offset_of(fragmenter_.position_of(plan.view, range, part.slot, last)) +
+                   1);
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    ++writes_under_way_;
+    ++writes_begun_;
+  }
+  const Result<Tally> stored = session_->transfer(plan);
+
+  const std::lock_guard lock(mutex_);
+  --writes_under_way_;
+  progress_.modified |= stored || stored.error().uncertain;
+  if (!stored || known.generation != known_.generation) {
+    progress_.exact &= !stored && !stored.error().uncertain;
+    return stored ? Result<>() : stored.error();
+  }
+  progress_.ends.resize(layout_.slots.size());
+  for (size_t index = 0; index < ends.size(); ++index) {
+    uint64_t& end = progress_.ends[plan.request.parts[index].slot];
+    end = std::max(end, ends[index]);
+  }
+  known_.least_size = std::max(known_.least_size, largest(ends));
+  return {};
+}
+
+Result<uint64_t> File::append(ByteSpan memory) {
+  // A reservation outlasts a new lease, but not a truncation.
+  std::optional<Generation> reserved_in;
+  uint64_t offset = 0;
+  return persist([&]() -> Result<uint64_t> {
+    const Knowledge known = ADIOS_TRY(knowledge(false, true));
+    if (reserved_in != known.generation) offset = ADIOS_TRY(reserve(memory.size(), known));
+    reserved_in = known.generation;
+    const TransferPlan whole = ADIOS_TRY(plan(offset, as_plan_memory(memory), {}));
+    ADIOS_TRY(try_write(whole, known));
+    return offset;
+  });
+}
+
+Result<uint64_t> File::reserve(uint64_t bytes, const Knowledge& known) {
+  Reserve command{id_, hold_.handle, known.generation, bytes, known.least_size};
+  while (true) {
+    const Reserve::Reply offset = ADIOS_TRY(session_->ask(id_, command));
+    if (offset) return *offset;
+    command.measured_size = ADIOS_TRY(try_size(known));
+  }
+}
+
+Result<uint64_t> File::size() {
+  return persist([&]() -> Result<uint64_t> {
+    const Knowledge known = ADIOS_TRY(knowledge(false, false));
+    return try_size(known);
+  });
+}
+
+Result<uint64_t> File::try_size(const Knowledge& known) {
+  const Record record = ADIOS_TRY(session_->ask(id_, GetRecord{id_, layout_.version}));
+  if (record.contents.generation != known.generation) return fail(Code::kStale);
+  uint64_t size = std::max(record.attributes.size, ADIOS_TRY(knowledge(false, false)).least_size);
+  if (!knows_all_writes(record)) size = ADIOS_TRY(measure_size(*session_, record, layout_));
+  learn_size(known.generation, size);
+  return size;
+}
+
+Result<> File::set_size(uint64_t size) {
+  return persist([&] { return try_set_size(size); });
+}
+
+Result<> File::try_set_size(uint64_t size) {
+  ADIOS_TRY(knowledge(false, true));
+  std::unique_lock lock(mutex_);
+  const uint64_t writes_before = writes_begun_;
+  lock.unlock();
+  const Progress reported = progress();
+  const Record record = ADIOS_TRY(session_->ask(id_, Truncate{id_, hold_.handle, size, reported}));
+  const Instant leases_end = session_->now() + kRecordLease + kRecordLease / 16;
+
+  lock.lock();
+  if (record.contents.generation > known_.generation) {
+    known_ = {record.contents.generation, known_.epoch, size};
+    const bool wrote_since = writes_begun_ != writes_before;
+    progress_ = {known_.generation, {}, reported.exact && !wrote_since, wrote_since};
+  }
+  lock.unlock();
+
+  // An owner that does not confirm may serve the old bytes until its lease on the record is over.
+  const auto replies =
+      measure(*session_, id_, layout_, {record.contents.version, false, kRecordLease});
+  const bool all_know = std::ranges::all_of(
+      replies, [](const Result<Measure::Reply>& reply) { return reply || reply.is(Code::kLost); });
+  if (!all_know) session_->pause(leases_end - session_->now());
+  return {};
+}
+
+Result<> File::sync() {
+  return persist([&] { return try_sync(); });
+}
+
+Result<> File::try_sync() {
+  ADIOS_TRY(knowledge(false, false));
+  const Progress reported = progress();
+  const Record record = ADIOS_TRY(session_->ask(id_, GetRecord{id_, layout_.version}));
+  MeasureOptions options{raw(record.contents.generation), true};
+  if (knows_all_writes(record)) {
+    options.wanted = [&](uint32_t slot) {
+      return record.contents.slots.at(slot).end > 0 ||
+             (!reported.ends.empty() && reported.ends[slot] > 0);
+    };
+  }
+  for (const auto& reply : measure(*session_, id_, layout_, options)) ADIOS_TRY(reply);
+  ADIOS_TRY(session_->ask(id_, Flush{id_, reported}));
+  return {};
+}
+
+}  // namespace adios

@@ -1,0 +1,169 @@
+// A File from open to close, and what it knows of its record.
+
+#include <algorithm>
+
+#include "libclient/file.hpp"
+
+namespace adios {
+namespace {
+
+Result<> check_options(const OpenOptions& options) {
+  if (!options.read && !options.write) return fail(Code::kInvalid, "neither read nor write access");
+  if (!options.write && (options.truncate || options.append || options.unnamed)) {
+    return fail(Code::kInvalid, "this mode needs write access");
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<FileView> FileView::make(View view) {
+  FileView made;
+  made.pattern_ = ADIOS_TRY(Pattern::compile(view));
+  made.view_ = std::make_shared<const View>(std::move(view));
+  return made;
+}
+
+Result<FilePtr> File::open(const SessionPtr& session, const Path& path,
+                           const OpenOptions& options) {
+  ADIOS_TRY(check_options(options).within(path.label()));
+  return session->while_stale([&] { return try_open(session, path, options); });
+}
+
+Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenOptions& options) {
+  const std::string label = path.label();
+  Open command{.hold = session->new_hold(), .exclusive = options.exclusive, .mode = options.mode};
+  command.hold.read = options.read;
+  command.hold.write = options.write;
+  command.hold.append = options.append;
+  command.hold.unique = options.unique;
+  if (options.create || options.unnamed) {
+    command.create = ADIOS_TRY(place(*session, options.distribution).within(label));
+  }
+
+  Place where;
+  Opened opened;
+  for (unsigned links = 0;; ++links) {
+    if (links > kMaxSymlinks) return fail(Code::kLinkLoop).within(label);
+    where = ADIOS_TRY(locate(*session, path));
+    if (where.must_be_directory && !command.create) ADIOS_TRY(resolve(*session, path));
+    if (where.name.empty() || where.must_be_directory)
+      return fail(Code::kIsDirectory).within(label);
+    if (where.name.size() > kMaxNameBytes) return fail(Code::kNameTooLong).within(label);
+    command.directory = where.directory;
+    command.name = options.unnamed ? "" : where.name;
+    opened = ADIOS_TRY(session->ask(where.directory, command).within(label));
+    if (opened.entry.type != FileType::kSymlink) break;
+    path = ADIOS_TRY(link_target(*session, where, opened.entry.id).within(label));
+  }
+  if (!opened.record) {
+    Result<Opened> attached = session->ask(opened.entry.id, Attach{opened.entry.id, command.hold});
+    if (attached.is(Code::kNotFound)) attached = fail(Code::kStale);
+    opened = ADIOS_TRY(std::move(attached).within(label));
+  }
+
+  if (!opened.record || !opened.record->layout) return fail(Code::kCorrupt).within(label);
+  Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(*opened.record->layout).within(label));
+  FilePtr file(new File(session, label, where, command.hold, opened, std::move(fragmenter)));
+  const bool is_empty =
+      opened.record->attributes.size == 0 && file->knows_all_writes(*opened.record);
+  if (options.truncate && !is_empty) ADIOS_TRY(file->set_size(0));
+  file->delete_on_close_ = options.delete_on_close;
+  return file;
+}
+
+File::File(SessionPtr session, std::string label, Place place, Hold hold, const Opened& opened,
+           Fragmenter fragmenter)
+    : session_(std::move(session)),
+      label_(std::move(label)),
+      place_(std::move(place)),
+      hold_(std::move(hold)),
+      id_(opened.entry.id),
+      layout_(*opened.record->layout),
+      fragmenter_(std::move(fragmenter)),
+      known_{opened.record->contents.generation, opened.epoch, opened.record->attributes.size},
+      progress_{known_.generation} {
+  session_->keep(session_->roster().partition_of(id_));
+}
+
+File::~File() { static_cast<void>(close()); }
+
+Result<> File::close() {
+  ADIOS_TRY(session_->usable());
+  {
+    const std::lock_guard lock(mutex_);
+    if (!std::exchange(open_, false)) return fail(Code::kBadHandle, "{}: it is closed", label_);
+  }
+  Result<Empty> removed = Empty{};
+  if (delete_on_close_) {
+    removed = session_->ask(place_.directory, Remove{place_.directory, place_.name, false, id_});
+  }
+  const Close command{id_, hold_.handle, progress()};
+  const Result<Empty> closed = session_->ask(id_, command);
+  session_->release(session_->roster().partition_of(id_));
+  if (!closed) {
+    session_->close_later(command);
+    return closed.error().within(label_);
+  }
+  return removed || removed.is(Code::kNotFound) ? Result<>() : removed.error().within(label_);
+}
+
+Result<> File::publish(Replace replace) {
+  ADIOS_TRY(knowledge(false, true).within(label_));
+  const AddName command{place_.directory, place_.name, {id_}, replace == Replace::kYes};
+  ADIOS_TRY(session_->ask(place_.directory, command).within(label_));
+  return {};
+}
+
+Result<File::Knowledge> File::knowledge(bool to_read, bool to_write) const {
+  ADIOS_TRY(session_->usable());
+  const std::lock_guard lock(mutex_);
+  if (!open_) return fail(Code::kBadHandle, "it is closed");
+  if ((to_read && !hold_.read) || (to_write && !hold_.write)) {
+    return fail(Code::kBadHandle, "it is not open for {}", to_read ? "reading" : "writing");
+  }
+  return known_;
+}
+
+Progress File::progress() const {
+  const std::lock_guard lock(mutex_);
+  Progress progress = progress_;
+  progress.exact &= writes_under_way_ == 0;
+  return progress;
+}
+
+/// Whether the record and this handle's progress together tell where every fragment ends.
+bool File::knows_all_writes(const Record& record) const {
+  const std::lock_guard lock(mutex_);
+  return record.attributes.settled ||
+         (!record.doubted && record.contents.writers == std::vector{known_.epoch} &&
+          record.contents.generation == progress_.generation && progress_.exact &&
+          writes_under_way_ == 0);
+}
+
+/// Learns the file's generation, and takes a new lease if the old one has run out.
+Result<> File::refresh() {
+  ADIOS_TRY(knowledge(false, false));
+  const Result<Opened> opened = session_->ask(id_, Attach{id_, hold_, true});
+  if (opened.is(Code::kNotFound)) {
+    return fail(Code::kNotFound, "the file has no name, and went when this client's lease ran out");
+  }
+  ADIOS_TRY(opened);
+  if (!opened->record) return fail(Code::kCorrupt);
+  const Generation generation = opened->record->contents.generation;
+  const std::lock_guard lock(mutex_);
+  known_.epoch = std::max(known_.epoch, opened->epoch);
+  if (generation > known_.generation) {
+    known_ = {generation, known_.epoch, opened->record->attributes.size};
+    progress_.exact &= std::exchange(progress_.ends, {}).empty() && writes_under_way_ == 0;
+    progress_.generation = generation;
+  }
+  return {};
+}
+
+void File::learn_size(Generation generation, uint64_t size) {
+  const std::lock_guard lock(mutex_);
+  if (generation == known_.generation) known_.least_size = std::max(known_.least_size, size);
+}
+
+}  // namespace adios

@@ -1,0 +1,289 @@
+#include "libclient/session.hpp"
+
+#include <algorithm>
+
+#include "conf/key.hpp"
+
+namespace adios {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// A buddy or an entry that is silent for this long is passed over.
+constexpr Duration kShortWait = 500ms;
+
+uint32_t in_ms(Duration time) {
+  return static_cast<uint32_t>(std::clamp<int64_t>(time / 1ms, 1, UINT32_MAX));
+}
+
+}  // namespace
+
+template <class T>
+Result<T> Session::await(const std::function<void(Callback<T>)>& start) {
+  ADIOS_TRY(usable());
+  std::optional<Result<T>> result;
+  runtime_->await([&result, start](const Task& wake) {
+    start([&result, wake](Result<T> outcome) {
+      result.emplace(std::move(outcome));
+      wake();
+    });
+  });
+  return std::move(*result);
+}
+
+Result<SessionPtr> Session::connect(const Settings& settings) {
+  Bytes key = ADIOS_TRY(load_key(settings.key_file));
+  std::unique_ptr<Runtime> runtime = ADIOS_TRY(make_socket_runtime(settings.tuning.transport));
+  return connect(std::move(runtime), {settings, std::move(key), own_credentials(), own_machine()});
+}
+
+Result<SessionPtr> Session::connect(std::unique_ptr<Runtime> runtime, SessionOptions options) {
+  SessionPtr session(new Session(std::move(runtime), std::move(options)), [](Session* doomed) {
+    // A forked child has none of the parent's threads to wait for.
+    if (doomed->usable()) delete doomed;
+  });
+  ADIOS_TRY(session->enter());
+  return session;
+}
+
+Session::Session(std::unique_ptr<Runtime> runtime, SessionOptions options)
+    : runtime_(std::move(runtime)), options_(std::move(options)) {}
+
+Session::~Session() { runtime_->stop(); }
+
+Result<> Session::usable() const {
+  if (forks_ == fork_count()) return {};
+  return fail(Code::kBadHandle, "the connection belongs to the parent process; connect anew");
+}
+
+/// Tries each entry in turn. One that refuses is not waited for; one that is slow or still
+/// starting is tried again.
+Result<Welcome> Session::knock() {
+  std::vector<Address> entries = settings().cc;
+  if (entries.empty()) return fail(Code::kConfig, "the settings name no server");
+  std::ranges::rotate(entries,
+                      entries.begin() + static_cast<ptrdiff_t>(raw(id_) / 2 % entries.size()));
+  const Instant deadline = now() + patience();
+  std::optional<Error> reason;
+  for (unsigned round = 0; !entries.empty() && now() < deadline; ++round) {
+    if (round > 0) pause(retry_pause(round / 8));
+    for (const Address& entry : std::exchange(entries, {})) {
+      const Duration wait =
+          std::min(std::min(kShortWait, patience() / 3) * (round + 1), deadline - now());
+      if (wait <= 0s) break;
+      Result<Welcome> welcome = await<Welcome>([&](Callback<Welcome> done) {
+        endpoint_->call({.address = entry}, Join{options_.machine}, wait, std::move(done));
+      });
+      if (welcome) return welcome;
+      const Error& error = welcome.error();
+      const bool refused = error.code == Code::kUnreachable && !error.uncertain;
+      if (is_passing(error) && !refused) entries.push_back(entry);
+      if (!reason || (is_passing(*reason) && !refused)) reason = Error{error.code, error.message};
+    }
+  }
+  if (reason && !is_passing(*reason)) return *reason;
+  return reason.value_or(fail(Code::kTimeout)).within("cannot enter the island");
+}
+
+Result<> Session::enter() {
+  Loop& loop = runtime_->loop();
+  ADIOS_TRY(await<void>([&](const Callback<>& done) {
+    id_ = runtime_->random().id<ClientId>();
+    endpoint_ = std::make_unique<Endpoint>(
+        loop, runtime_->transport(), runtime_->random(),
+        EndpointOptions{options_.key, {.client = id_}, settings().tuning.timeout});
+    done({});
+  }));
+  Welcome welcome = ADIOS_TRY(knock());
+  roster_ = ADIOS_TRY(Roster::make(std::move(welcome.map)));
+
+  const Result<> befriended = await<void>([&](Callback<> done) {
+    endpoint_->set_island(roster_->map().island);
+    caller_ = std::make_unique<EndpointCaller>(loop, *endpoint_, roster_);
+    router_ = std::make_unique<Router>(loop, *caller_, runtime_->random(), roster_);
+    exchanges_ = std::make_unique<Exchanges>(loop, *endpoint_, roster_, id_, settings().tuning);
+    endpoint_->watch([](const ConnectionPtr&) {},
+                     [this](const ConnectionPtr& connection, const Error& reason) {
+                       const ServerInfo* buddy = roster_->find(buddy_);
+                       buddy_lost_ |= buddy != nullptr && !endpoint_->connected(buddy->target());
+                       exchanges_->connection_closed(connection, reason);
+                     });
+    buddy_ = welcome.buddy;
+    buddy_lost_ = true;
+    befriend(welcome.buddy, std::move(done));
+  });
+  // Without a buddy the route is direct, until another is found.
+  return befriended || is_passing(befriended.error()) ? Result<>() : befriended;
+}
+
+void Session::befriend(ServerId server, Callback<> done) {
+  caller_->call(server, Befriend{}, kShortWait,
+                [this, server, done = std::move(done)](const Result<Empty>& accepted) {
+                  if (!accepted) return done(accepted.error());
+                  buddy_ = server;
+                  buddy_lost_ = false;
+                  done({});
+                });
+}
+
+void Session::replace_buddy() {
+  if (!buddy_lost_ || std::exchange(seeking_buddy_, true)) return;
+  const auto rest = [this](const Result<>& /*found*/) {
+    runtime_->loop().after(retry_pause(UINT32_MAX), [this] { seeking_buddy_ = false; });
+  };
+  const std::vector<ServerInfo>& servers = roster_->map().servers;
+  caller_->call(servers[runtime_->random().below(servers.size())].id, Join{options_.machine},
+                kShortWait, [this, rest](const Result<Welcome>& welcome) {
+                  welcome ? befriend(welcome->buddy, rest) : rest(welcome.error());
+                });
+}
+
+Result<ClientCounters> Session::counters() {
+  return await<ClientCounters>([this](const Callback<ClientCounters>& done) {
+    done(ClientCounters{exchanges_->requests_sent(), endpoint_->traffic()});
+  });
+}
+
+void Session::pause(Duration time) {
+  static_cast<void>(await<void>(
+      [&](const Callback<>& done) { runtime_->loop().after(time, [done] { done({}); }); }));
+}
+
+Result<Bytes> Session::ask_raw(PartitionId partition, Opcode opcode, Bytes body) {
+  return await<Bytes>([&](Callback<Bytes> done) {
+    ask_on_loop(partition, opcode, std::move(body), std::move(done));
+  });
+}
+
+void Session::ask_on_loop(PartitionId partition, Opcode opcode, Bytes body, Callback<Bytes> done) {
+  const uint64_t sequence = ++last_sequence_;
+  open_sequences_.insert(sequence);
+  Order order{{id_, sequence}, *open_sequences_.begin(), options_.who, opcode, std::move(body)};
+  Callback<Bytes> answered = [this, sequence, done = std::move(done)](Result<Bytes> reply) {
+    open_sequences_.erase(sequence);
+    done(std::move(reply));
+  };
+  replace_buddy();
+  if (settings().tuning.routing == Routing::kBuddy && !buddy_lost_) {
+    relay(partition, order, answered);
+  } else {
+    router_->ask(partition, std::move(order), patience(), std::move(answered));
+  }
+}
+
+/// If the buddy cannot get an answer soon, the client goes on asking the home itself.
+void Session::relay(PartitionId partition, const Order& order, const Callback<Bytes>& done) {
+  const Duration wait = std::min(kShortWait, patience() / 4);
+  caller_->call(
+      buddy_, Ask{partition, order, in_ms(wait * 3 / 4)}, wait,
+      [this, partition, order, done, deadline = now() + patience()](Result<Answer> answer) {
+        if (answer && std::holds_alternative<Bytes>(*answer)) {
+          return done(std::move(std::get<Bytes>(*answer)));
+        }
+        const Error* error = answer ? std::get_if<Error>(&*answer) : &answer.error();
+        if (answer && error != nullptr && !is_passing(*error)) return done(*error);
+        buddy_lost_ |= !answer;
+        router_->ask(partition, order, deadline - now(), done,
+                     error != nullptr && error->uncertain);
+      });
+}
+
+std::vector<Result<Bytes>> Session::call_each_raw(
+    Opcode opcode, const std::vector<std::pair<ServerId, Bytes>>& requests, Duration timeout,
+    bool retry) {
+  std::vector<Result<Bytes>> replies(requests.size(), Bytes());
+  if (requests.empty()) return replies;
+  size_t open = requests.size();
+  const Result<> asked = await<void>([&](const Callback<>& done) {
+    for (size_t index = 0; index < requests.size(); ++index) {
+      call_until(requests[index].first, opcode, requests[index].second, now() + timeout,
+                 retry ? std::optional(0U) : std::nullopt,
+                 [&replies, &open, index, done](Result<Bytes> reply) {
+                   replies[index] = std::move(reply);
+                   if (--open == 0) done({});
+                 });
+    }
+  });
+  if (!asked) replies.assign(requests.size(), asked.error());
+  return replies;
+}
+
+void Session::call_until(ServerId server, Opcode opcode, const Bytes& body, Instant deadline,
+                         std::optional<unsigned> tries, const Callback<Bytes>& done) {
+  caller_->call_raw(server, opcode, body, deadline - now(), [=, this](Result<Message> reply) {
+    if (reply) return done(std::move(reply->body));
+    if (!tries || !is_passing(reply.error()) || now() + 2 * retry_pause(*tries) >= deadline) {
+      return done(reply.error());
+    }
+    runtime_->loop().after(retry_pause(*tries), [=, this] {
+      call_until(server, opcode, body, deadline, *tries + 1, done);
+    });
+  });
+}
+
+Result<Tally> Session::transfer(TransferPlan& plan) {
+  plan.patience = patience();
+  std::optional<Instant> deadline;
+  bool uncertain = false;
+  for (unsigned tries = 0;; ++tries) {
+    const Instant began = now();
+    Result<Tally> tally = await<Tally>([&](Callback<Tally> done) {
+      replace_buddy();
+      // A second try leaves the buddy out, as it may be what failed.
+      exchanges_->start(plan, tries > 0 || buddy_lost_ ? ServerId{} : buddy(), std::move(done));
+    });
+    if (tally) return tally;
+    Error error = tally.error();
+    uncertain = error.uncertain |= uncertain;
+    // The time runs from the last sign of progress. A long first try has shown some.
+    if (!deadline) deadline = std::max(began, now() - plan.patience / 4) + plan.patience;
+    plan.patience = *deadline - now() - retry_pause(tries);
+    if (!is_passing(error) || error.code == Code::kTimeout || plan.patience <= retry_pause(tries)) {
+      return error;
+    }
+    pause(retry_pause(tries));
+  }
+}
+
+/// Short enough that the others learn of a death within the timeout.
+Duration Session::lease() const {
+  return std::max<Duration>(settings().tuning.timeout * 3 / 5, 400ms);
+}
+
+Hold Session::new_hold() {
+  return {.handle = HandleId{++last_handle_}, .lease_ms = in_ms(lease())};
+}
+
+void Session::keep(PartitionId partition) {
+  const std::lock_guard lock(kept_mutex_);
+  ++kept_[partition];
+  if (std::exchange(renewing_, true)) return;
+  Loop& loop = runtime_->loop();
+  loop.post([this, &loop] { loop.after(lease() / 4, [this] { renew_leases(); }); });
+}
+
+void Session::release(PartitionId partition) {
+  const std::lock_guard lock(kept_mutex_);
+  if (--kept_.at(partition) == 0) kept_.erase(partition);
+}
+
+void Session::close_later(const Close& command) {
+  runtime_->loop().post([this, command] {
+    const PartitionId partition = roster_->partition_of(command.file);
+    ask_on_loop(partition, Close::kOpcode, encode(command), [this, command](Result<Bytes> reply) {
+      if (!reply && is_passing(reply.error())) close_later(command);
+    });
+  });
+}
+
+void Session::renew_leases() {
+  const std::lock_guard lock(kept_mutex_);
+  renewing_ = !kept_.empty();
+  for (const auto& [partition, count] : kept_) {
+    router_->ask(partition, Order{.request = {id_}, .opcode = Renew::kOpcode}, lease() / 2,
+                 [](const Result<Bytes>& /*renewed*/) {});
+  }
+  if (renewing_) runtime_->loop().after(lease() / 4, [this] { renew_leases(); });
+}
+
+}  // namespace adios

@@ -1,0 +1,31 @@
+// Requests for the bytes on this server's devices, and their fan-out to foes.
+#pragma once
+
+#include "server/controller.hpp"
+#include "server/stream.hpp"
+
+namespace adios {
+
+class DataService {
+ public:
+  DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster,
+              Controller& controller, Disks& disks, const Tuning& tuning, ServerCounters& counters);
+
+ private:
+  void on_transfer(Transfer request, const Incoming& incoming);
+  Result<> serve(Transfer request, const Guest& guest, const Incoming& incoming);
+  void forward(const Transfer& request, const ServerInfo& foe, const ConnectionPtr& client);
+  void on_measure(const Measure& request, const Incoming& incoming);
+  void on_drop(const Drop& request, const Incoming& incoming);
+  Result<Disk*> disk(DeviceId id) const;
+
+  Endpoint& endpoint_;
+  const Roster& roster_;
+  Controller& controller_;
+  Disks& disks_;
+  const Tuning& tuning_;
+  ServerCounters& counters_;
+  RecordCache records_;
+};
+
+}  // namespace adios

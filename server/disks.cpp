@@ -1,0 +1,99 @@
+#include "server/disks.hpp"
+
+#include <algorithm>
+
+namespace adios {
+namespace {
+
+/// For all devices of a server together.
+constexpr size_t kBufferBudgetBytes = 64 * kMiB;
+
+Result<> format(const Medium& medium, const DeviceIdentity& identity) {
+  const std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
+  const std::shared_ptr<Store> notes = ADIOS_TRY(medium.open_notes());
+  return Device::format(*backend, *notes, identity);
+}
+
+bool holds(const Medium& medium, const DeviceIdentity& identity) {
+  if (!medium.backend) return false;
+  const auto found = Device::identify(**medium.backend);
+  return found && *found == identity;
+}
+
+Result<std::unique_ptr<Device>> open(const Medium& medium, const DeviceIdentity& identity,
+                                     size_t max_open_files) {
+  // Its notes outlive a memory device, and tell which fragments went with it.
+  if (medium.starts_blank) ADIOS_TRY(format(medium, identity));
+  std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
+  std::shared_ptr<Store> notes = ADIOS_TRY(medium.open_notes());
+  return Device::open(std::move(backend), std::move(notes), identity, max_open_files);
+}
+
+}  // namespace
+
+Result<> Disk::close() {
+  workers_.reset();
+  pool_.reset();
+  if (!device_) return {};
+  Result<> closed = (*device_)->close().within(label_);
+  device_ = fail(Code::kCancelled, "the server is stopping");
+  return closed;
+}
+
+Result<> format_media(const std::vector<Medium>& media, IslandId island, const ServerInfo& self) {
+  for (const DeviceInfo& device : self.devices) {
+    const auto medium = std::ranges::find(media, device.path, &Medium::path);
+    if (medium == media.end()) {
+      return fail(Code::kConfig, "device {} has left the island file during the first start",
+                  device.path);
+    }
+    ADIOS_TRY(format(*medium, {island, device.id}));
+  }
+  return {};
+}
+
+Disks open_disks(const std::vector<Medium>& media, IslandId island, const ServerInfo& self,
+                 const DiskParts& parts) {
+  const size_t count = self.devices.size();
+  const size_t max_open_files = std::max<size_t>(parts.tuning.max_srv_file / count, 1);
+  std::vector<const Medium*> found(count);
+  for (size_t index = 0; index < count; ++index) {
+    for (const Medium& medium : media) {
+      if (holds(medium, {island, self.devices[index].id})) found[index] = &medium;
+    }
+  }
+
+  Disks disks;
+  for (size_t index = 0; index < count; ++index) {
+    const DeviceInfo& info = self.devices[index];
+    const std::string label = fmt::format("server {}, device {}", self.name, index);
+    // Opening the folder in its place tells what is there instead.
+    const Medium* medium = found[index];
+    if (medium == nullptr && index < media.size() &&
+        std::ranges::count(found, &media[index]) == 0) {
+      medium = &media[index];
+    }
+    Result<std::unique_ptr<Device>> device =
+        medium != nullptr
+            ? open(*medium, {island, info.id}, max_open_files)
+            : fail(Code::kLost, "none of the server's folders holds it; it was in {}", info.path);
+    if (!device) {
+      parts.log(LogLevel::kError, "{} is out of service: {}", label, device.error().message);
+    } else if (medium->path != info.path) {
+      parts.log(LogLevel::kWarn, "{} has moved from {} to {}", label, info.path, medium->path);
+    }
+    disks.push_back(std::make_unique<Disk>(
+        parts.loop, info.id, label, medium != nullptr ? medium->path : info.path, std::move(device),
+        parts.make_workers(),
+        std::make_shared<BufferPool>(parts.loop, kBufferBudgetBytes / count,
+                                     parts.tuning.data_buflen)));
+  }
+  if (media.size() > count) {
+    parts.log(LogLevel::kWarn,
+              "the island file lists {} devices, but only the island's {} are used", media.size(),
+              count);
+  }
+  return disks;
+}
+
+}  // namespace adios

@@ -1,0 +1,83 @@
+// The server's devices, as its loop sees them: calls go to their workers and come back.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "comm/island_map.hpp"
+#include "diskmgr/workers.hpp"
+#include "server/buffer_pool.hpp"
+#include "server/hop.hpp"
+#include "server/log.hpp"
+
+namespace adios {
+
+/// A device folder of the island file, before it is known which device it holds.
+struct Medium {
+  std::string path;
+  Result<std::shared_ptr<Backend>> backend;
+  std::function<Result<std::shared_ptr<Store>>()> open_notes;
+  bool starts_blank = false;  ///< It is memory.
+};
+
+class Disk {
+ public:
+  Disk(Loop& loop, DeviceId id, std::string label, std::string path,
+       Result<std::unique_ptr<Device>> device, std::unique_ptr<Workers> workers,
+       std::shared_ptr<BufferPool> pool)
+      : loop_(loop),
+        id_(id),
+        label_(std::move(label)),
+        path_(std::move(path)),
+        device_(std::move(device)),
+        workers_(std::move(workers)),
+        pool_(std::move(pool)) {}
+
+  /// `work` runs on another thread, and must own nothing that belongs to the loop. Errors name
+  /// the server and the device.
+  template <class T>
+  void run(const FragmentName& fragment, Access access, std::function<Result<T>(Device&)> work,
+           Callback<T> done) {
+    workers_->run(
+        fragment, access,
+        [this, work = std::move(work), done = back_on<Result<T>>(loop_, std::move(done))] {
+          done((device_ ? work(**device_) : Result<T>(device_.error())).within(label_));
+        });
+  }
+
+  /// Once the loop has stopped: finishes the work that was given, and syncs.
+  Result<> close();
+
+  DeviceId id() const { return id_; }
+  const std::string& path() const { return path_; }
+  BufferPool& pool() { return *pool_; }
+  uint64_t disk_calls() const { return device_ ? (*device_)->disk_calls() : 0; }
+
+ private:
+  Loop& loop_;
+  DeviceId id_;
+  std::string label_;
+  std::string path_;
+  Result<std::unique_ptr<Device>> device_;
+  std::unique_ptr<Workers> workers_;
+  std::shared_ptr<BufferPool> pool_;
+};
+
+using Disks = std::vector<std::unique_ptr<Disk>>;
+
+struct DiskParts {
+  Loop& loop;
+  const Tuning& tuning;
+  std::function<std::unique_ptr<Workers>()> make_workers;
+  Log log;
+};
+
+/// Gives each medium its identity in the new island.
+Result<> format_media(const std::vector<Medium>& media, IslandId island, const ServerInfo& self);
+
+/// One for each of the server's devices in the map, found by its identity. One that is on none of
+/// the media is out of service.
+Disks open_disks(const std::vector<Medium>& media, IslandId island, const ServerInfo& self,
+                 const DiskParts& parts);
+
+}  // namespace adios

@@ -1,0 +1,93 @@
+#include "server/host.hpp"
+
+#include <unistd.h>
+
+#include <filesystem>
+
+#include "comm/transport.hpp"
+#include "common/machine.hpp"
+#include "directory/sqlite_store.hpp"
+#include "diskmgr/memory_backend.hpp"
+#include "server/server.hpp"
+
+namespace adios {
+namespace {
+
+constexpr size_t kThreadsOfDevice = 4;
+
+Result<std::shared_ptr<Store>> open_store_in(const std::string& folder, const char* file) {
+  std::error_code error;
+  std::filesystem::create_directories(folder, error);
+  if (error) return from_errno(error.value(), folder);
+  return open_sqlite_store(folder + "/" + file);
+}
+
+Result<std::shared_ptr<Backend>> open_backend(const std::string& path, BackendKind kind) {
+  if (kind == BackendKind::kMemory) return std::make_shared<MemoryBackend>();
+  return kind == BackendKind::kDirect ? open_direct_backend(path) : open_buffered_backend(path);
+}
+
+Result<std::vector<Medium>> open_media(const ServerEntry& self) {
+  std::vector<Medium> media;
+  for (const std::string& path : self.devices) {
+    media.push_back({path, open_backend(path, self.tuning.backend),
+                     [path] { return open_store_in(path, "notes.db"); },
+                     self.tuning.backend == BackendKind::kMemory});
+    // A broken device leaves the others to serve, but one in use means a mistake in the set-up.
+    if (media.back().backend.is(Code::kBusy)) return media.back().backend.error();
+  }
+  return media;
+}
+
+}  // namespace
+
+Host::Host() = default;
+
+Host::~Host() { static_cast<void>(stop()); }
+
+Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
+  const ServerEntry self = ADIOS_TRY(options.settings.server(options.name));
+  std::vector<Medium> media = ADIOS_TRY(open_media(self));
+  std::shared_ptr<Store> store = ADIOS_TRY(open_store_in(self.store, "names.db"));
+
+  std::unique_ptr<Host> host(new Host());
+  host->network_ = ADIOS_TRY(IoLoop::start("network"));
+  host->names_ = ADIOS_TRY(IoLoop::start("names"));
+  host->sync_ = ADIOS_TRY(IoLoop::start("sync"));
+  host->transport_ = host->network_->make_transport(self.tuning.transport != TransportKind::kTcp);
+  Result<> started;
+  host->network_->run([&] {
+    host->server_ = std::make_unique<Server>(ServerParts{
+        .settings = std::move(options.settings),
+        .self = self,
+        .key = std::move(options.key),
+        .loops = {*host->network_, *host->names_, *host->sync_},
+        .transport = *host->transport_,
+        .random = host->random_,
+        .store = std::move(store),
+        .media = std::move(media),
+        .make_workers = [] { return make_thread_workers(kThreadsOfDevice); },
+        .log = options.log,
+        .machine = own_machine(),
+        .pid = static_cast<uint32_t>(::getpid()),
+        .owner = {::geteuid(), ::getegid()},
+        .on_ready = std::move(options.on_ready),
+        .on_end = std::move(options.on_end),
+    });
+    started = host->server_->start();
+  });
+  ADIOS_TRY(started);
+  return host;
+}
+
+Result<> Host::stop() {
+  if (!server_) return {};
+  network_->stop();
+  names_->stop();
+  sync_->stop();
+  Result<> closed = server_->close();
+  server_.reset();
+  return closed;
+}
+
+}  // namespace adios

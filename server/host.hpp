@@ -1,0 +1,44 @@
+// A server on real threads, folders and sockets.
+#pragma once
+
+#include <memory>
+
+#include "comm/io_loop.hpp"
+#include "common/random.hpp"
+#include "conf/settings.hpp"
+#include "server/log.hpp"
+
+namespace adios {
+
+class Server;
+
+struct HostOptions {
+  Settings settings;
+  std::string name;
+  Bytes key;
+  Log log;
+  /// On the server's own thread, as in ServerParts.
+  Task on_ready;
+  Callback<> on_end;
+};
+
+class Host {
+ public:
+  static Result<std::unique_ptr<Host>> start(HostOptions options);
+  ~Host();
+
+  /// Puts all on disk. Connections close last, so a client that sees that can start a new server.
+  Result<> stop();
+
+ private:
+  Host();
+
+  SystemRandom random_;
+  std::unique_ptr<IoLoop> network_;
+  std::unique_ptr<IoLoop> names_;
+  std::unique_ptr<IoLoop> sync_;
+  std::unique_ptr<Transport> transport_;
+  std::unique_ptr<Server> server_;
+};
+
+}  // namespace adios

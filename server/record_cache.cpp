@@ -1,0 +1,95 @@
+#include "server/record_cache.hpp"
+
+#include <algorithm>
+
+namespace adios {
+namespace {
+
+/// Short, so that the client hears which home is missing before its own time is up. It asks again.
+constexpr Duration kPatience = std::chrono::milliseconds(500);
+constexpr size_t kFewestBeforeEviction = 256;
+
+Result<ServedPtr> serve_by(FileId file, Result<Record> read, const ServedPtr& earlier) {
+  Record record = ADIOS_TRY(std::move(read));
+  if (record.layout) {
+    Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(*record.layout));
+    return std::make_shared<Served>(Served{file, std::move(record.contents),
+                                           std::make_shared<Layout>(std::move(*record.layout)),
+                                           std::move(fragmenter)});
+  }
+  if (!earlier) return fail(Code::kInvalid, "not a regular file");
+  return std::make_shared<Served>(
+      Served{file, std::move(record.contents), earlier->layout, earlier->fragmenter});
+}
+
+}  // namespace
+
+Result<Fragment> Served::fragment(const Part& part) const {
+  if (part.slot >= layout->slots.size() ||
+      std::ranges::count(layout->slots[part.slot].devices, part.device) == 0) {
+    return fail(Code::kStale, "the file's layout has no such fragment");
+  }
+  Fragment described{{file, layout->version, part.slot}, contents.generation};
+  for (const Truncation& cut : contents.cuts) {
+    described.cuts.push_back({cut.generation, fragmenter.local_offset(part.slot, cut.size)});
+  }
+  described.least_bytes = fragmenter.local_offset(part.slot, contents.slots.at(part.slot).end);
+  return described;
+}
+
+void RecordCache::with(FileId file, uint64_t version, Callback<ServedPtr> done) {
+  if (cache_.size() >= evict_at_) evict();
+  Cached& cached = cache_[file];
+  const Duration left = cached.lease_end - loop_.now();
+  const ServedPtr served = cached.served;
+  const bool good = served && left > Duration() && served->contents.version >= version;
+  if (!good) cached.waiters.push_back({version, std::move(done)});
+  // Renewing early keeps a long transfer from ever waiting.
+  if (!cached.reading && (!good || left < kRecordLease / 3)) read(file, cached);
+  if (good) done(served);  // NOLINT(bugprone-use-after-move): moved only if not good
+}
+
+void RecordCache::drop(FileId file) {
+  const auto found = cache_.find(file);
+  if (found == cache_.end()) return;
+  found->second.served.reset();
+  found->second.dropped = true;
+}
+
+void RecordCache::read(FileId file, Cached& cached) {
+  cached.reading = true;
+  router_.ask(roster_.partition_of(file),
+              GetRecord{file, cached.served ? cached.served->layout->version : 0}, kPatience,
+              [this, file, asked = loop_.now(), asked_for = cached.waiters.size()](
+                  Result<Record> record) { arrived(file, asked, asked_for, std::move(record)); });
+}
+
+void RecordCache::arrived(FileId file, Instant asked, size_t asked_for, Result<Record> record) {
+  Cached& cached = cache_.at(file);
+  const Result<ServedPtr> served =
+      cached.dropped ? fail(Code::kNotFound) : serve_by(file, std::move(record), cached.served);
+  if (served) {
+    cached.served = *served;
+    cached.lease_end = asked + kRecordLease;
+  }
+  // `reading` stays set meanwhile, which keeps this entry from eviction.
+  for (size_t index = 0; !cached.waiters.empty(); ++index) {
+    const bool suits = served && loop_.now() < cached.lease_end &&
+                       (*served)->contents.version >= cached.waiters.front().version;
+    if (index >= asked_for && !suits) return read(file, cached);
+    const Waiter waiter = std::move(cached.waiters.front());
+    cached.waiters.pop_front();
+    waiter.done(served);
+  }
+  cached.reading = false;
+}
+
+void RecordCache::evict() {
+  const Instant now = loop_.now();
+  std::erase_if(cache_, [&](const auto& entry) {
+    return !entry.second.reading && entry.second.lease_end <= now;
+  });
+  evict_at_ = std::max(kFewestBeforeEviction, 2 * cache_.size());
+}
+
+}  // namespace adios

@@ -1,0 +1,208 @@
+#include "server/server.hpp"
+
+#include <algorithm>
+
+namespace adios {
+namespace {
+
+/// Above the keys of every partition.
+constexpr std::string_view kSelfKey = "\xff\xffself";
+/// Of all rows in the store. It leads the server's own row.
+constexpr uint32_t kRecordFormat = 1;
+constexpr Duration kSpaceTimeout = std::chrono::milliseconds(400);
+
+}  // namespace
+
+Server::Server(ServerParts parts)
+    : parts_(std::move(parts)),
+      started_(parts_.loops.network.now()),
+      endpoint_(parts_.loops.network, parts_.transport, parts_.random,
+                {parts_.key, {.server = parts_.self.name}, parts_.self.tuning.timeout}) {}
+
+Result<> Server::start() {
+  ADIOS_TRY(load_self());
+  endpoint_.on<Introduce>([this](Introduce, const Incoming& incoming) {
+    incoming.reply(self_.map ? Introduce::Reply(*self_.map) : self_.introduction);
+  });
+  endpoint_.on<Stop>([this](Stop, const Incoming& incoming) {
+    stop_requests_.push_back(incoming);
+    parts_.on_end({});
+  });
+  const auto not_yet = [this](ByteSpan, const Incoming& incoming) {
+    incoming.answer(
+        fail(Code::kAgain, "server {} waits for the other servers' first start", parts_.self.name));
+    return true;
+  };
+  for (const Opcode opcode : {Join::kOpcode, GetStatus::kOpcode, GetLoad::kOpcode, Ask::kOpcode,
+                              Measure::kOpcode, Drop::kOpcode}) {
+    endpoint_.on_raw(opcode, not_yet);
+  }
+  ADIOS_TRY(endpoint_.listen(parts_.self.address));
+  if (self_.map) return serve();
+
+  ADIOS_TRY(introduce_self());
+  founding_.emplace(parts_.loops.network, endpoint_, parts_.settings, self_.introduction,
+                    parts_.log, [this](Result<IslandMap> map) {
+                      const Result<> adopted = map ? adopt(std::move(*map)) : map.error();
+                      if (!adopted) parts_.on_end(adopted);
+                    });
+  return {};
+}
+
+Result<> Server::load_self() {
+  const std::optional<Bytes> stored = parts_.store->get(kSelfKey);
+  ADIOS_TRY(parts_.store->commit());
+  if (!stored) return {};
+  const uint32_t format =
+      ADIOS_TRY(decode<uint32_t>(ByteSpan(*stored).first(std::min(stored->size(), sizeof format))));
+  if (format != kRecordFormat) {
+    return fail(Code::kVersion, "the store in {} has record format {}; this version knows {}",
+                parts_.self.store, format, kRecordFormat);
+  }
+  self_ = ADIOS_TRY(decode<Self>(*stored).within(parts_.self.store));
+  if (self_.introduction.server.name != parts_.self.name) {
+    return fail(Code::kConfig, "the store in {} is that of server {}, not of {}", parts_.self.store,
+                self_.introduction.server.name, parts_.self.name);
+  }
+  return {};
+}
+
+Result<> Server::introduce_self() {
+  Introduction& me = self_.introduction;
+  me.charter = charter_of(parts_.settings, parts_.self);
+  me.uid = parts_.owner.uid;
+  me.gid = parts_.owner.gid;
+  me.used_device.clear();
+  // Another server may already have built a map from the ids of an earlier try.
+  if (me.server.store == StoreId{}) me.server.store = parts_.random.id<StoreId>();
+  me.server.name = parts_.self.name;
+  me.server.host = parts_.self.address.host;
+  me.server.port = parts_.self.address.port;
+  me.server.machine = parts_.machine;
+  me.server.devices.resize(parts_.media.size());
+  for (size_t index = 0; index < parts_.media.size(); ++index) {
+    const Medium& medium = parts_.media[index];
+    const std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
+    if (ADIOS_TRY(Device::identify(*backend))) me.used_device = medium.path;
+    DeviceInfo& device = me.server.devices[index];
+    if (device.id == DeviceId{}) device.id = parts_.random.id<DeviceId>();
+    device.path = medium.path;
+  }
+  return save_self();
+}
+
+Result<> Server::save_self() {
+  self_.format = kRecordFormat;
+  parts_.store->put(kSelfKey, encode(self_));
+  ADIOS_TRY(parts_.store->commit());
+  return parts_.store->sync();
+}
+
+Result<> Server::adopt(IslandMap map) {
+  if (std::ranges::count(map.servers, parts_.self.name, &ServerInfo::name) == 0) {
+    return fail(Code::kConfig, "island {} was founded without a server {}", map.name,
+                parts_.self.name);
+  }
+  self_.map = std::move(map);
+  ADIOS_TRY(save_self());
+  return serve();
+}
+
+Result<> Server::serve() {
+  IslandMap map = *self_.map;
+  for (ServerInfo& server : map.servers) {
+    if (const Result<ServerEntry> entry = parts_.settings.server(server.name)) {
+      server.host = entry->address.host;
+      server.port = entry->address.port;
+    }
+  }
+  roster_ = ADIOS_TRY(Roster::make(std::move(map)));
+  const IslandId island = roster_->map().island;
+  const ServerInfo& me = *roster_->find(parts_.self.name);
+  const Tuning& tuning = parts_.self.tuning;
+  Loop& loop = parts_.loops.network;
+
+  if (me.store != self_.introduction.server.store) {
+    store_fault_ = fail(Code::kLost, "its store in {} was lost, with its share of the names",
+                        parts_.self.store);
+    parts_.log(LogLevel::kError, "{}", store_fault_->message);
+  } else if (!self_.devices_formatted) {
+    ADIOS_TRY(format_media(parts_.media, island, me));
+    self_.devices_formatted = true;
+    ADIOS_TRY(save_self());
+  }
+  disks_ = open_disks(parts_.media, island, me, {loop, tuning, parts_.make_workers, parts_.log});
+
+  const auto on_fault = [this, &loop](const Error& error) {
+    parts_.log(LogLevel::kError, "the store has failed: {}", error.message);
+    loop.post([this, error] { store_fault_ = error; });
+  };
+  endpoint_.set_island(island);
+  names_.emplace(parts_.loops, endpoint_, *parts_.store, parts_.random, roster_,
+                 DirectoryOptions{me.id, tuning.layout.stripe_bytes, tuning.layout.width,
+                                  store_fault_, on_fault},
+                 counters_);
+  controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
+  data_.emplace(loop, endpoint_, names_->router(), *roster_, *controller_, disks_, tuning,
+                counters_);
+  endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });
+  parts_.log(LogLevel::kInfo, "serving island {} at {}", roster_->map().name,
+             to_string(parts_.self.address));
+  parts_.on_ready();
+  return {};
+}
+
+void Server::on_status(const Incoming& incoming) {
+  Loop& loop = parts_.loops.network;
+  const bool asker_is_guest = controller_->guest(incoming.connection()->peer().client) != nullptr;
+  const auto status = std::make_shared<ServerStatus>(ServerStatus{
+      .version = ADIOS_VERSION,
+      .machine = parts_.machine,
+      .pid = parts_.pid,
+      .uptime_ms = static_cast<uint64_t>((loop.now() - started_) / std::chrono::milliseconds(1)),
+      .clients = static_cast<uint32_t>(controller_->guests() - (asker_is_guest ? 1 : 0)),
+      .fault = store_fault_,
+      .counters = counters_,
+  });
+  status->counters.traffic = endpoint_.traffic();
+  for (const auto& disk : disks_) {
+    status->devices.push_back({disk->path(), fail(Code::kTimeout, "it is slow to answer")});
+    status->counters.disk_calls += disk->disk_calls();
+  }
+
+  // The first answer counts: a device that hangs must not make the server look dead.
+  const auto answer = [incoming, status] { incoming.reply(*status); };
+  const TimerId timer = loop.after(kSpaceTimeout, answer);
+  const Gather all(disks_.size(), [&loop, timer, answer](const Result<>&) {
+    loop.cancel(timer);
+    answer();
+  });
+  for (size_t index = 0; index < disks_.size(); ++index) {
+    disks_[index]->run<Space>(
+        {}, Access::kAlone, [](Device& device) { return device.space(); },
+        [status, index, all](const Result<Space>& space) {
+          DeviceStatus& device = status->devices[index];
+          device = space ? DeviceStatus{device.path,
+                                        {},
+                                        space->total_bytes,
+                                        space->free_bytes,
+                                        space->disk}
+                         : DeviceStatus{device.path, space.error()};
+          all(space);
+        });
+  }
+}
+
+Result<> Server::close() {
+  Result<> result;
+  for (const auto& disk : disks_) {
+    if (Result<> closed = disk->close(); !closed) result = std::move(closed);
+  }
+  parts_.media.clear();
+  const std::shared_ptr<Store> store = std::move(parts_.store);
+  ADIOS_TRY(store->commit());
+  ADIOS_TRY(store->sync());
+  return result;
+}
+
+}  // namespace adios

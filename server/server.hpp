@@ -1,0 +1,74 @@
+// One server: its stored identity, and the services that it offers once it has the island map.
+#pragma once
+
+#include <memory>
+
+#include "server/data_service.hpp"
+#include "server/founding.hpp"
+#include "server/name_service.hpp"
+
+namespace adios {
+
+/// All that a server takes from the world, so that a simulation can stand in for it.
+struct ServerParts {
+  Settings settings;
+  ServerEntry self;
+  Bytes key;
+  NameLoops loops;
+  Transport& transport;
+  Random& random;  ///< Used on the network loop and on the names loop.
+  std::shared_ptr<Store> store;
+  std::vector<Medium> media;
+  std::function<std::unique_ptr<Workers>()> make_workers;
+  Log log;
+  std::string machine;
+  uint32_t pid = 0;
+  Credentials owner;
+  /// On the network loop: the server serves; it was told to stop, or cannot go on.
+  Task on_ready;
+  Callback<> on_end;
+};
+
+class Server {
+ public:
+  /// Both on the network loop. Even if `start` fails, the server must outlive the loops' tasks.
+  explicit Server(ServerParts parts);
+  Result<> start();
+
+  /// Once the loops have stopped: puts all on disk, and lets go of devices and store.
+  Result<> close();
+
+ private:
+  /// What the server stores about itself.
+  struct Self {
+    uint32_t format = 0;
+    Introduction introduction;
+    std::optional<IslandMap> map;
+    bool devices_formatted = false;
+
+    ADIOS_FIELDS(format, introduction, map, devices_formatted)
+  };
+
+  Result<> load_self();
+  Result<> introduce_self();
+  Result<> save_self();
+  Result<> adopt(IslandMap map);
+  Result<> serve();
+  void on_status(const Incoming& incoming);
+
+  ServerParts parts_;
+  Instant started_;
+  Self self_;
+  ServerCounters counters_;
+  std::optional<Error> store_fault_;
+  RosterPtr roster_;
+  std::vector<Incoming> stop_requests_;  ///< Outlive the endpoint, and so are never answered.
+  Endpoint endpoint_;
+  std::optional<Founding> founding_;
+  Disks disks_;
+  std::optional<NameService> names_;
+  std::optional<Controller> controller_;
+  std::optional<DataService> data_;
+};
+
+}  // namespace adios

@@ -1,0 +1,150 @@
+#include "server/stream.hpp"
+
+#include <algorithm>
+
+namespace adios {
+namespace {
+
+/// One buffer is at the disk while the others are on the wire.
+constexpr unsigned kReadBuffers = 2;
+constexpr unsigned kWriteBuffers = 3;
+/// A client that has not answered by then loses its connection, and with it the buffers.
+constexpr Duration kPullTimeout = std::chrono::seconds(30);
+
+struct ReadResult {
+  uint64_t real = 0;
+  uint32_t checksum = 0;
+};
+
+}  // namespace
+
+void Stream::start(const std::optional<Incoming>& carrier) {
+  checked([this, carrier](const Served& served, const Fragment& /*fragment*/) {
+    fragmenter_ = served.fragmenter;
+    if (!carrier) return pump();
+    // Holding the request until it is stored makes it count against the connection's budget.
+    const Payload data{carrier->payload().pieces, std::make_shared<Incoming>(*carrier)};
+    auto batch = std::make_shared<Batch>(fragmenter_->next_batch(context_->view, rest_, part_.slot,
+                                                                 kMaxInlineBytes, kMaxInlineBytes));
+    if (batch->range != rest_ || batch->bytes != data.size()) {
+      return refuse(fail(Code::kInvalid, "a write's data is not its share"));
+    }
+    rest_ = {};
+    ++unstored_;
+    store(batch, data, context_->request.checksum);
+  });
+}
+
+void Stream::checked(std::function<void(const Served&, Fragment)> use) {
+  const Transfer& request = context_->request;
+  context_->records.with(
+      request.file, std::max(raw(request.generation), raw(request.epoch)),
+      [this, self = shared_from_this(), use = std::move(use)](const Result<ServedPtr>& served) {
+        if (ended_ || !context_->client->is_open()) return void(ended_ = true);
+        if (!served) return refuse(served.error());
+        Result<Fragment> fragment = check(**served);
+        fragment ? use(**served, std::move(*fragment)) : refuse(fragment.error());
+      });
+}
+
+Result<Fragment> Stream::check(const Served& served) const {
+  const Transfer& request = context_->request;
+  if (request.generation != served.contents.generation ||
+      request.layout_version != served.layout->version) {
+    return fail(Code::kStale, "the file has been truncated or moved");
+  }
+  if (is_write() && std::ranges::count(served.contents.writers, request.epoch) == 0) {
+    return fail(Code::kStale, "the writer's lease has run out");
+  }
+  return served.fragment(part_);
+}
+
+void Stream::refuse(const Error& error) {
+  if (!std::exchange(ended_, true)) context_->client->send(Refusal{context_->request.id, error});
+}
+
+void Stream::pump() {
+  while (!ended_ && !rest_.empty() && !awaits_buffer_ &&
+         buffers_ < (is_write() ? kWriteBuffers : kReadBuffers)) {
+    awaits_buffer_ = true;
+    ++buffers_;
+    const auto self = shared_from_this();
+    disk_.pool().acquire(
+        context_->request.client, std::min(context_->buffer_bytes, rest_.size()),
+        [self](Payload buffer) {
+          self->awaits_buffer_ = false;
+          self->fill(std::move(buffer));
+          self->pump();
+        },
+        [self] {
+          --self->buffers_;
+          self->pump();
+        });
+  }
+}
+
+void Stream::fill(Payload buffer) {
+  if (ended_ || !context_->client->is_open()) return void(ended_ = true);
+  const auto batch = std::make_shared<Batch>(fragmenter_->next_batch(
+      context_->view, rest_, part_.slot, context_->buffer_bytes, context_->max_entries));
+  rest_.begin = batch->range.end;
+  if (batch->bytes == 0) return acknowledge_if_stored();
+  buffer.pieces[0] = buffer.pieces[0].first(batch->bytes);
+  is_write() ? pull(batch, buffer) : read(batch, std::move(buffer));
+}
+
+void Stream::read(const BatchPtr& batch, Payload buffer) {
+  checked([this, batch, buffer](const Served& /*served*/, const Fragment& fragment) {
+    disk_.run<ReadResult>(
+        fragment.name, Access::kShared,
+        [fragment, batch, memory = buffer.pieces[0]](Device& device) -> Result<ReadResult> {
+          const uint64_t real = ADIOS_TRY(device.read(fragment, batch->extents, memory));
+          return ReadResult{real, crc32c(memory.first(real))};
+        },
+        [this, self = shared_from_this(), batch, data = buffer](Result<ReadResult> got) mutable {
+          if (!got) return refuse(got.error());
+          data.pieces[0] = data.pieces[0].first(got->real);
+          context_->client->send(Chunk{context_->request.id, part_.slot, batch->range, got->real,
+                                       batch->bytes - got->real, got->checksum},
+                                 got->real > 0 ? std::move(data) : Payload{});
+        });
+  });
+}
+
+void Stream::pull(const BatchPtr& batch, const Payload& buffer) {
+  ++unstored_;
+  context_->client->call(
+      Pull{context_->request.id, part_.slot, batch->range, batch->bytes},
+      {.timeout = kPullTimeout, .into = buffer},
+      [this, self = shared_from_this(), batch, buffer](const Result<uint32_t>& checksum) {
+        if (checksum.is(Code::kTimeout)) context_->client->close(checksum.error());
+        checksum ? store(batch, buffer, *checksum) : refuse(checksum.error());
+      });
+}
+
+void Stream::store(const BatchPtr& batch, const Payload& data, uint32_t checksum) {
+  checked([this, batch, data, checksum](const Served& /*served*/, const Fragment& fragment) {
+    disk_.run<void>(
+        fragment.name, Access::kAlone,
+        [fragment, batch, checksum, memory = data.pieces[0]](Device& device) -> Result<> {
+          if (crc32c(memory) != checksum)
+            return fail(Code::kCorrupt, "data was damaged on its way");
+          return device.write(fragment, batch->extents, memory);
+        },
+        [this, self = shared_from_this(), data](const Result<>& stored) {
+          if (!stored) return refuse(stored.error());
+          --unstored_;
+          stored_bytes_ += data.size();
+          acknowledge_if_stored();
+        });
+  });
+}
+
+void Stream::acknowledge_if_stored() {
+  if (!is_write() || ended_ || !rest_.empty() || unstored_ > 0) return;
+  ended_ = true;
+  context_->client->send(
+      Chunk{context_->request.id, part_.slot, context_->request.range, stored_bytes_});
+}
+
+}  // namespace adios
