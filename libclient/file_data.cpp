@@ -42,7 +42,12 @@ Result<TransferPlan> File::plan(uint64_t position, MutableByteSpan memory,
 }
 
 Result<ReadCount> File::read(uint64_t position, MutableByteSpan memory, const FileView& view) {
-  const TransferPlan whole = ADIOS_TRY(plan(position, memory, view));
+  // No file reaches past the largest offset, so what is asked for beyond it is fictive.
+  const uint64_t limit = view.pattern().bytes_before(kMaxFileBytes);
+  position = std::min(position, limit);
+  const MutableByteSpan possible =
+      memory.first(std::min<uint64_t>(memory.size(), limit - position));
+  const TransferPlan whole = ADIOS_TRY(plan(position, possible, view));
   const uint64_t real = ADIOS_TRY(persist([&] { return try_read(whole); }));
   return ReadCount{real, memory.size() - real};
 }
