@@ -45,32 +45,37 @@ struct Context {
 /// Carries out the steps at once if they are all in this partition, else opens an intent.
 Result<Empty> perform(Context& context, const std::vector<Step>& steps);
 
-// name_commands.cpp
-Result<Found> run(Context& context, const Lookup& command);
-Result<Page> run(Context& context, const List& command);
-Result<uint64_t> run(Context& context, const GetMoveTurn& command);
-Result<Empty> run(Context& context, const MakeDirectory& command);
-Result<Empty> run(Context& context, const Remove& command);
-Result<Empty> run(Context& context, const AddName& command);
-Result<Empty> run(Context& context, const Rename& command);
+/// One command: how it is ordered, and what it does.
+struct Handler {
+  Opcode opcode;
+  Result<OrderKind> (*classify)(ByteSpan body, PartitionId partition);
+  Outcome (*run)(Context& context);
+};
 
-// file_commands.cpp
-Result<Record> run(Context& context, const GetRecord& command);
-Result<std::string> run(Context& context, const GetDescription& command);
-Result<Opened> run(Context& context, const Open& command);
-Result<Opened> run(Context& context, const Attach& command);
-Result<Empty> run(Context& context, const Close& command);
-Result<Empty> run(Context& context, const Flush& command);
-Result<Record> run(Context& context, const Truncate& command);
-Result<Reserve::Reply> run(Context& context, const Reserve& command);
-Result<Empty> run(Context& context, const Expire& command);
-Result<Empty> run(Context& context, const Surveyed& command);
-Result<Empty> run(Context& context, const Forget& command);
+/// For a command C that has a `Result<C::Reply> run(Context&, const C&)`. A change whose need for
+/// the disk depends on its fields also has a `bool needs_disk(const C&, PartitionId)`.
+template <class C, OrderKind kKind>
+constexpr Handler handler() {
+  return {C::kOpcode,
+          [](ByteSpan body, [[maybe_unused]] PartitionId partition) -> Result<OrderKind> {
+            const Result<C> command = decode<C>(body);
+            if (!command) return command.error();
+            if constexpr (requires { needs_disk(*command, partition); }) {
+              if (needs_disk(*command, partition)) return OrderKind::kDurableChange;
+            }
+            return kKind;
+          },
+          [](Context& context) -> Outcome {
+            const Result<C> command = decode<C>(context.order.body);
+            if (!command) return command.error();
+            const Result<typename C::Reply> reply = run(context, *command);
+            return reply ? Outcome(encode(*reply)) : Outcome(reply.error());
+          }};
+}
 
-// intent_commands.cpp
-Result<Prepare::Reply> run(Context& context, const Prepare& command);
-Result<bool> run(Context& context, const Decide& command);
-Result<Empty> run(Context& context, const Finish& command);
-Result<Empty> run(Context& context, const Conclude& command);
+/// Each family of commands has a file of its own.
+std::vector<Handler> name_handlers();
+std::vector<Handler> file_handlers();
+std::vector<Handler> intent_handlers();
 
 }  // namespace adios

@@ -107,6 +107,8 @@ Result<std::string> run(Context& context, const GetDescription& command) {
   return context.tables.get(keys::description(command.file)).value_or("");
 }
 
+Result<Opened> run(Context& context, const Attach& command);
+
 Result<Opened> run(Context& context, const Open& command) {
   const Node parent = ADIOS_TRY(context.directory(command.directory, context.who(), kMayEnter));
   if (command.create && command.name.empty()) return create(context, command, parent);
@@ -226,6 +228,23 @@ Result<Empty> run(Context& context, const Forget& command) {
   const Result<Node> node = context.raw_node(command.file);
   if (node && node->is_dead()) context.forget(*node);
   return Empty{};
+}
+
+std::vector<Handler> file_handlers() {
+  using enum OrderKind;
+  return {
+      handler<GetRecord, kQuery>(),
+      handler<GetDescription, kQuery>(),
+      handler<Open, kChange>(),
+      handler<Attach, kChange>(),
+      handler<Close, kChange>(),
+      handler<Flush, kDurableChange>(),
+      handler<Truncate, kDurableChange>(),
+      handler<Reserve, kChange>(),
+      handler<Expire, kChange>(),
+      handler<Surveyed, kChange>(),
+      handler<Forget, kChange>(),
+  };
 }
 
 }  // namespace adios

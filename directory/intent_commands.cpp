@@ -208,4 +208,14 @@ Result<Empty> run(Context& context, const Conclude& command) {
   return Empty{};
 }
 
+std::vector<Handler> intent_handlers() {
+  using enum OrderKind;
+  return {
+      handler<Prepare, kDurableChange>(),
+      handler<Decide, kDurableChange>(),
+      handler<Finish, kDurableChange>(),
+      handler<Conclude, kChange>(),
+  };
+}
+
 }  // namespace adios

@@ -7,11 +7,6 @@
 #include "directory/context.hpp"
 
 namespace adios {
-namespace {
-
-/// A client that has been silent for this long repeats nothing any more.
-constexpr int64_t kRememberNs = Duration(std::chrono::hours(24)).count();
-constexpr size_t kMaxGroups = 65536;
 
 Result<Empty> run(Context& context, const TakeOver& /*command*/) {
   context.head.tick += kMostUnsyncedEntries;
@@ -31,72 +26,31 @@ Result<Tick> run(Context& context, const Barrier& /*command*/) { return context.
 /// The leader keeps the time of leases; the rows have no part in it.
 Result<Empty> run(Context& /*context*/, const Renew& /*command*/) { return Empty{}; }
 
-template <class C>
-bool needs_disk(const C& /*command*/, PartitionId /*partition*/) {
-  return false;
+namespace {
+
+/// A client that has been silent for this long repeats nothing any more.
+constexpr int64_t kRememberNs = Duration(std::chrono::hours(24)).count();
+constexpr size_t kMaxGroups = 65536;
+
+std::vector<Handler> all_handlers() {
+  using enum OrderKind;
+  std::vector<Handler> all{handler<TakeOver, kDurableChange>(), handler<Barrier, kDurableChange>(),
+                           handler<Renew, kQuery>()};
+  for (const auto family : {name_handlers, file_handlers, intent_handlers}) {
+    for (const Handler& one : family()) {
+      ADIOS_INVARIANT(std::ranges::count(all, one.opcode, &Handler::opcode) == 0);
+      all.push_back(one);
+    }
+  }
+  return all;
 }
-
-/// Syncing a file flushes only its own partition, so the other names on its path are on disk from
-/// the start.
-bool needs_disk(const Rename& command, PartitionId partition) {
-  return is_directory_id(command.entry.id) || birth_partition(command.entry.id) != partition;
-}
-
-struct Handler {
-  Opcode opcode;
-  Result<OrderKind> (*classify)(ByteSpan body, PartitionId partition);
-  Outcome (*run)(Context& context);
-};
-
-template <class C, OrderKind kKind>
-constexpr Handler handler() {
-  return {C::kOpcode,
-          [](ByteSpan body, PartitionId partition) -> Result<OrderKind> {
-            const Result<C> command = decode<C>(body);
-            if (!command) return command.error();
-            return needs_disk(*command, partition) ? OrderKind::kDurableChange : kKind;
-          },
-          [](Context& context) -> Outcome {
-            const Result<C> command = decode<C>(context.order.body);
-            if (!command) return command.error();
-            const Result<typename C::Reply> reply = run(context, *command);
-            return reply ? Outcome(encode(*reply)) : Outcome(reply.error());
-          }};
-}
-
-using enum OrderKind;
-constexpr std::array kHandlers{
-    handler<Lookup, kQuery>(),
-    handler<GetRecord, kQuery>(),
-    handler<List, kQuery>(),
-    handler<GetDescription, kQuery>(),
-    handler<GetMoveTurn, kQuery>(),
-    handler<Renew, kQuery>(),
-    handler<Open, kChange>(),
-    handler<Attach, kChange>(),
-    handler<Close, kChange>(),
-    handler<Flush, kDurableChange>(),
-    handler<Truncate, kDurableChange>(),
-    handler<Reserve, kChange>(),
-    handler<MakeDirectory, kDurableChange>(),
-    handler<Remove, kChange>(),
-    handler<AddName, kChange>(),
-    handler<Rename, kChange>(),
-    handler<TakeOver, kDurableChange>(),
-    handler<Barrier, kDurableChange>(),
-    handler<Prepare, kDurableChange>(),
-    handler<Decide, kDurableChange>(),
-    handler<Finish, kDurableChange>(),
-    handler<Conclude, kChange>(),
-    handler<Expire, kChange>(),
-    handler<Surveyed, kChange>(),
-    handler<Forget, kChange>(),
-};
 
 Result<const Handler*> find_handler(Opcode opcode) {
-  const auto* found = std::ranges::find(kHandlers, opcode, &Handler::opcode);
-  if (found == kHandlers.end()) return fail(Code::kVersion, "unknown command {}", raw(opcode));
-  return found;
+  // Never freed: a server inside a program may still run while that program exits.
+  static const auto& handlers = *new std::vector<Handler>(all_handlers());
+  const auto found = std::ranges::find(handlers, opcode, &Handler::opcode);
+  if (found == handlers.end()) return fail(Code::kVersion, "unknown command {}", raw(opcode));
+  return &*found;
 }
 
 /// Runs the command. None if it has opened an intent.

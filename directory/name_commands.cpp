@@ -125,4 +125,20 @@ Result<Empty> run(Context& context, const Rename& command) {
   return perform(context, steps);
 }
 
+/// Syncing a file flushes only its own partition, so the other names on its path are on disk from
+/// the start.
+bool needs_disk(const Rename& command, PartitionId partition) {
+  return is_directory_id(command.entry.id) || birth_partition(command.entry.id) != partition;
+}
+
+std::vector<Handler> name_handlers() {
+  using enum OrderKind;
+  return {
+      handler<Lookup, kQuery>(),      handler<List, kQuery>(),
+      handler<GetMoveTurn, kQuery>(), handler<MakeDirectory, kDurableChange>(),
+      handler<Remove, kChange>(),     handler<AddName, kChange>(),
+      handler<Rename, kChange>(),
+  };
+}
+
 }  // namespace adios

@@ -1,0 +1,1 @@
+adios_test(directory adios_directory)

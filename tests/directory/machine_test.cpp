@@ -1,0 +1,271 @@
+// The state machine of a partition, fed by hand.
+
+#include <set>
+
+#include "directory/machine.hpp"
+#include "directory/memory_store.hpp"
+#include "directory/placement.hpp"
+#include "tests/support/check.hpp"
+
+namespace adios {
+namespace {
+
+using test::must;
+
+std::vector<ServerInfo> servers(uint32_t count, uint64_t devices = 1) {
+  std::vector<ServerInfo> made;
+  for (uint32_t number = 1; number <= count; ++number) {
+    made.push_back({.id = ServerId{number}, .name = fmt::format("s{}", number)});
+    for (uint64_t index = 0; index < devices; ++index) {
+      made.back().devices.push_back({DeviceId{uint64_t{number} * 100 + index}});
+    }
+  }
+  return made;
+}
+
+std::string hex(ByteSpan bytes) {
+  std::string text;
+  for (const std::byte byte : bytes) text += fmt::format("{:02x}", static_cast<uint8_t>(byte));
+  return text;
+}
+
+/// All partitions of an island in one store.
+struct Partitions {
+  explicit Partitions(uint32_t count)
+      : roster(must(
+            Roster::make({.servers = servers(1), .homes = choose_homes(servers(1), count, 1)}))) {
+    for (uint16_t number = 0; number < count; ++number) must(own(PartitionId{number}, TakeOver{}));
+  }
+
+  template <class C>
+  Result<typename C::Reply> give(PartitionId partition, const C& command, RequestId request) {
+    const Order order{request, 0, who, C::kOpcode, encode(command)};
+    std::optional<Outcome> outcome;
+    if (must(classify(order, partition)) == OrderKind::kQuery) {
+      outcome = must(query(store, *roster, partition, order));
+    } else {
+      effects = must(apply(store, *roster, partition, {order, 1000}));
+      outcome = effects.outcome;
+    }
+    if (!outcome) return fail(Code::kCancelled, "an intent is open");
+    if (const auto* error = std::get_if<Error>(&*outcome)) return *error;
+    return decode<typename C::Reply>(std::get<Bytes>(*outcome));
+  }
+  template <class C>
+  Result<typename C::Reply> own(PartitionId partition, const C& command) {
+    return give(partition, command, {});
+  }
+  template <class C>
+  Result<typename C::Reply> ask(FileId subject, const C& command) {
+    return give(roster->partition_of(subject), command, {kClient, ++sequence});
+  }
+
+  static Open creating(const std::string& name, uint64_t handle = 1) {
+    const Layout layout{.stripe_bytes = 10, .slots = {{{DeviceId{100}}}, {{DeviceId{100}}}}};
+    return {kRootDirectory, name, {HandleId{handle}, true, true}, Placement{layout}, true, 0600};
+  }
+  FileId create(const std::string& name) {
+    return must(ask(kRootDirectory, creating(name))).entry.id;
+  }
+  Record record(FileId id) { return must(ask(id, GetRecord{id})); }
+
+  static constexpr ClientId kClient{7};
+  MemoryStore store;
+  RosterPtr roster;
+  Credentials who;
+  uint64_t sequence = 0;
+  Effects effects;
+};
+
+TEST_CASE("a repeated request gets its first answer, and a new one is judged anew") {
+  Partitions island(1);
+  const RequestId request{ClientId{9}, 1};
+  const Opened first = must(island.give({}, Partitions::creating("f"), request));
+  const Opened again = must(island.give({}, Partitions::creating("f"), request));
+  CHECK(again.entry.id == first.entry.id);
+  CHECK(island.record(first.entry.id).contents.writers.size() == 1);
+  CHECK(island.give({}, Partitions::creating("f"), {ClientId{9}, 2}).is(Code::kExists));
+}
+
+TEST_CASE("the last writer's close settles the size as the largest end, not the sum") {
+  Partitions island(1);
+  const FileId id = island.create("f");
+  must(island.ask(id, Attach{id, {HandleId{2}, false, true}}));
+  must(island.ask(id, Close{id, HandleId{1}, {{}, {25, 0}}}));
+  CHECK_FALSE(island.record(id).attributes.settled);
+  must(island.ask(id, Close{id, HandleId{2}, {{}, {5, 17}}}));
+  CHECK(island.record(id).attributes.settled);
+  CHECK(island.record(id).attributes.size == 25);
+}
+
+TEST_CASE("a writer whose lease ran out leaves the size open until the owners have reported") {
+  Partitions island(1);
+  const FileId id = island.create("f");
+  const uint64_t before = island.record(id).contents.version;
+  must(island.own({}, Expire{Partitions::kClient}));
+  CHECK(island.effects.new_chore);
+  CHECK(island.record(id).contents.writers.empty());
+  must(island.own({}, Surveyed{id, before, {}, {3, 0}}));
+  CHECK_FALSE(island.record(id).attributes.settled);
+  must(island.own({}, Surveyed{id, island.record(id).contents.version, {}, {3, 14}}));
+  CHECK(island.record(id).attributes.settled);
+  CHECK(island.record(id).attributes.size == 14);
+}
+
+TEST_CASE("the record keeps the smallest cut until every owner has applied it") {
+  Partitions island(1);
+  const FileId id = island.create("f");
+  for (const uint64_t size : {50, 5, 90}) must(island.ask(id, Truncate{id, HandleId{1}, size}));
+  const Contents contents = island.record(id).contents;
+  REQUIRE(contents.cuts.size() == 2);
+  CHECK(contents.cuts[0].size == 5);
+  must(island.own({}, Surveyed{id, contents.version, contents.generation, {0, 0}}));
+  CHECK(island.record(id).contents.cuts.empty());
+  CHECK(island.record(id).attributes.size == 90);
+}
+
+TEST_CASE("ids that a power cut has taken back are not given out again") {
+  Partitions island(1);
+  must(island.store.commit());
+  std::set<FileId> lost;
+  for (int number = 0; number < 100; ++number) lost.insert(island.create(std::to_string(number)));
+  island.store.crash();
+  must(island.own({}, TakeOver{}));
+  CHECK(island.create("0") > *lost.rbegin());
+}
+
+TEST_CASE("the mode of a file and the sticky root hold other users off") {
+  Partitions island(1);
+  island.who = {1000, 1000};
+  const FileId id = island.create("f");
+  island.who = {1001, 1000};
+  CHECK(island.ask(id, Attach{id, {HandleId{2}, true}}).is(Code::kAccess));
+  CHECK(island.ask(kRootDirectory, Remove{kRootDirectory, "f"}).is(Code::kNotPermitted));
+  island.who = {1000, 1000};
+  must(island.ask(kRootDirectory, Remove{kRootDirectory, "f"}));
+}
+
+TEST_CASE("late copies of an intent's messages change nothing") {
+  Partitions island(4);
+  const FileId id = island.create("f");
+  const PartitionId home = birth_partition(id);
+  const IntentId intent{PartitionId{static_cast<uint16_t>((raw(home) + 1) % 4)}, 5000};
+  const Prepare prepare{intent, intent.tick, {}, {Relink{id, 1}}};
+  CHECK_FALSE(must(island.own(home, prepare)));
+  CHECK(island.ask(id, GetRecord{id}).is(Code::kAgain));
+  for (int copy = 0; copy < 2; ++copy) {
+    must(island.own(home, Finish{intent, true}));
+    CHECK(must(island.own(home, prepare)));
+    CHECK(island.record(id).attributes.links == 2);
+  }
+}
+
+TEST_CASE("a damaged row is an error, not an absent name") {
+  Partitions island(1);
+  island.create("f");
+  island.store.put(std::string(2, '\0') + keys::entry(kRootDirectory, "f").bytes, bytes_of("x"));
+  const Order order{.opcode = Lookup::kOpcode, .body = encode(Lookup{kRootDirectory, "f"})};
+  CHECK(query(island.store, *island.roster, {}, order).is(Code::kCorrupt));
+}
+
+TEST_CASE("partitions and their leadership are spread evenly, on different servers") {
+  const uint32_t count = GENERATE(1U, 2U, 3U, 4U, 7U, 64U);
+  std::map<ServerId, double> leads;
+  std::map<ServerId, double> holds;
+  const size_t copies = std::min(count, 3U);
+  for (const std::vector<ServerId>& homes : choose_homes(servers(count), 256, 3)) {
+    REQUIRE(std::set(homes.begin(), homes.end()).size() == copies);
+    ++leads[homes[0]];
+    for (const ServerId home : homes) ++holds[home];
+  }
+  for (const ServerInfo& server : servers(count)) {
+    CHECK(leads[server.id] <= 256.0 / count + 1);
+    CHECK(holds[server.id] <= 1.05 * 256 * static_cast<double>(copies) / count + 1);
+  }
+}
+
+TEST_CASE("a stripe goes to different servers first, and leaves unusable devices out") {
+  const IslandMap map{.servers = servers(4, 3)};
+  std::set<DeviceId> first;
+  for (uint64_t seed = 0; seed < 200; ++seed) {
+    const auto devices =
+        choose_devices(map, seed, 16, [](ServerId server, DeviceId) { return raw(server) != 2; });
+    REQUIRE(devices.size() == 9);
+    CHECK(std::set{raw(devices[0]) / 100, raw(devices[1]) / 100, raw(devices[2]) / 100} ==
+          std::set<uint64_t>{1, 3, 4});
+    first.insert(devices[0]);
+  }
+  CHECK(first.size() == 9);
+}
+
+TEST_CASE("stored rows, and the place of a directory, keep their bytes") {
+  Node node{{FileId{2}, FileType::kFile, 0644, 3, 4, 1, 5, false, 6, 7, 8}};
+  node.contents = {9, Generation{10}, {{Generation{10}, 5}}, {{5, true}}, {Epoch{11}}};
+  CHECK(hex(encode(node)) ==
+        "0200000000000000"
+        "01"
+        "a4010000"
+        "03000000"
+        "04000000"
+        "01000000"
+        "0500000000000000"
+        "00"
+        "0600000000000000"
+        "0700000000000000"
+        "0800000000000000"
+        "0000000000000000"
+        "01000000"
+        "00000000"
+        "0900000000000000"
+        "0a00000000000000"
+        "01000000"
+        "0a00000000000000"
+        "0500000000000000"
+        "01000000"
+        "0500000000000000"
+        "01"
+        "01000000"
+        "0b00000000000000"
+        "00000000"
+        "0000000000000000"
+        "0000000000000000"
+        "00"
+        "00");
+  CHECK(hex(encode(StoredEntry{{FileId{3}, FileType::kDirectory}, 4})) ==
+        "0300000000000000020400000000000000");
+  CHECK(hex(bytes_of(keys::entry(FileId{0x0102}, "a").bytes)) == "65000000000000010261");
+  CHECK(raw(make_directory_id(PartitionId{0x0a0b}, 3)) == 0x0a0b000000000007);
+  // XXH64 of the bytes 01 00 00 00 00 00 00 00 is 9f29cb17a2a49995.
+  CHECK(raw(Partitions(256).roster->partition_of(kRootDirectory)) == 0x95);
+}
+
+TEST_CASE("a data request keeps its bytes") {
+  CHECK(hex(encode(Transfer{TransferId{1},
+                            ClientId{2},
+                            FileId{3},
+                            4,
+                            Generation{5},
+                            Epoch{6},
+                            {},
+                            {7, 8},
+                            {{9, DeviceId{10}}},
+                            11,
+                            12})) ==
+        "0100000000000000"
+        "0200000000000000"
+        "0300000000000000"
+        "04000000"
+        "0500000000000000"
+        "0600000000000000"
+        "00"
+        "0700000000000000"
+        "0800000000000000"
+        "01000000"
+        "09000000"
+        "0a00000000000000"
+        "0b000000"
+        "0c000000");
+}
+
+}  // namespace
+}  // namespace adios
