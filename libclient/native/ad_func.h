@@ -175,7 +175,7 @@ inline int ADIOS_File_get_position(int fh, int* pos) {
 inline int ADIOS_File_get_count(int fh, int* count) { return ADIOS_File_get_count_int(fh, count); }
 }
 #elif defined(__STDC_VERSION__) && __STDC_VERSION__ >= 201112L
-#define ADIOS_BY_WIDTH(call, fh, out) _Generic((out), int*: call##_int, default: call)(fh, out)
+#define ADIOS_BY_WIDTH(call, fh, out) _Generic((out), int*: call##_int, default: (call))(fh, out)
 #define ADIOS_File_get_size(fh, size) ADIOS_BY_WIDTH(ADIOS_File_get_size, fh, size)
 #define ADIOS_File_get_position(fh, pos) ADIOS_BY_WIDTH(ADIOS_File_get_position, fh, pos)
 #define ADIOS_File_get_count(fh, count) ADIOS_BY_WIDTH(ADIOS_File_get_count, fh, count)

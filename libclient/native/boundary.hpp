@@ -24,7 +24,8 @@ int guarded(const Body& body) {
   }
 }
 
-inline Result<> need(const void* pointer, std::string_view name) {
+template <class T>
+Result<> need(const T* pointer, std::string_view name) {
   if (pointer == nullptr) return fail(Code::kInvalid, "argument '{}' is null", name);
   return {};
 }
