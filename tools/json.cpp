@@ -26,6 +26,13 @@ struct Converter {
 
 }  // namespace
 
+Json::Json() = default;
+Json::Json(bool flag) : value(flag) {}
+Json::Json(uint32_t number) : value(uint64_t{number}) {}
+Json::Json(uint64_t number) : value(number) {}
+Json::Json(int64_t number) : value(number) {}
+Json::Json(std::string text) : value(std::move(text)) {}
+Json::Json(const char* text) : value(std::string(text)) {}
 Json::Json(Array elements) : value(std::move(elements)) {}
 Json::Json(Object members) : value(std::move(members)) {}
 

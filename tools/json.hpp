@@ -13,13 +13,13 @@ struct Json {
   using Array = std::vector<Json>;
   using Object = std::vector<Member>;
 
-  Json() = default;  ///< null
-  Json(bool flag) : value(flag) {}
-  Json(uint32_t number) : value(uint64_t{number}) {}
-  Json(uint64_t number) : value(number) {}
-  Json(int64_t number) : value(number) {}
-  Json(std::string text) : value(std::move(text)) {}
-  Json(const char* text) : value(std::string(text)) {}
+  Json();  ///< null
+  Json(bool flag);
+  Json(uint32_t number);
+  Json(uint64_t number);
+  Json(int64_t number);
+  Json(std::string text);
+  Json(const char* text);
   Json(Array elements);
   Json(Object members);
 

@@ -82,6 +82,7 @@ Result<> run_map(const Arguments& arguments) {
   const Placement placement = ADIOS_TRY(load_subject(arguments)).placement;
   const bool json = arguments.has("json");
   std::vector<std::string> places;
+  places.reserve(placement.devices.size());
   for (const DescriptorDevice& device : placement.devices) {
     places.push_back(json ? fmt::format(R"("host": {}, "device": {})", json_text(device.host),
                                         json_text(device.device))
