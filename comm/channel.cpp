@@ -70,7 +70,7 @@ std::shared_ptr<Channel> Channel::start(EndpointCore& core, LinkPtr link,
     self->broken(fail(Code::kTimeout, "no connection {}", within_text(timeout)));
   });
   if (const auto& dialled = channel->target_) {
-    core.dialled.emplace(std::tuple(dialled->name, dialled->address), channel);
+    core.dialled.emplace(std::tuple(dialled->name, dialled->address, dialled->lane), channel);
     channel->transmit(channel->handshake_.hello(dialled->name));
   }
   return channel;
@@ -146,7 +146,7 @@ void Channel::close(Error reason) {
   close_reason_ = reason;
   core_->loop.cancel(handshake_timer_);
   core_->channels.erase(serial_);
-  if (target_) core_->dialled.erase(std::tuple(target_->name, target_->address));
+  if (target_) core_->dialled.erase(std::tuple(target_->name, target_->address, target_->lane));
 
   for (Payload& payload : std::exchange(link_, {})->close()) core_->release(std::move(payload));
   for (Frame& frame : std::exchange(early_frames_, {})) core_->release(std::move(frame.payload));

@@ -173,6 +173,7 @@ struct Progress {
   ADIOS_FIELDS(generation, ends, exact, modified)
 };
 
+/// With no `file`: whichever file of the partition has this handle, if any.
 struct Close {
   static constexpr Opcode kOpcode{112};
   using Reply = Empty;
@@ -188,9 +189,10 @@ struct Flush {
   static constexpr Opcode kOpcode{113};
   using Reply = Empty;
   FileId file{};
+  HandleId handle{};
   Progress progress;
 
-  ADIOS_FIELDS(file, progress)
+  ADIOS_FIELDS(file, handle, progress)
 };
 
 struct Truncate {

@@ -6,7 +6,7 @@ namespace adios {
 namespace {
 
 std::shared_ptr<Channel> find_dialled(const EndpointCore& core, const Target& target) {
-  const auto found = core.dialled.find(std::tie(target.name, target.address));
+  const auto found = core.dialled.find(std::tie(target.name, target.address, target.lane));
   return found != core.dialled.end() ? found->second : nullptr;
 }
 

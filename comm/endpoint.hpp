@@ -39,6 +39,7 @@ struct Identity {
 struct Target {
   std::string name;  ///< If not empty, any other server at the address is refused: kConfig.
   Address address;
+  uint8_t lane = 0;  ///< Each has a connection of its own, so that one cannot hold up another.
 };
 
 struct Message {

@@ -43,8 +43,9 @@ struct EndpointCore : std::enable_shared_from_this<EndpointCore> {
   /// Every channel that is not closed, by its serial number.
   std::map<uint64_t, std::shared_ptr<Channel>> channels;
   uint64_t last_serial = 0;
-  /// Those of them that were dialled, by the name and address of their Target.
-  std::map<std::tuple<std::string, Address>, std::shared_ptr<Channel>, std::less<>> dialled;
+  /// Those of them that were dialled, by their Target.
+  std::map<std::tuple<std::string, Address, uint8_t>, std::shared_ptr<Channel>, std::less<>>
+      dialled;
   std::deque<Task> deferred;
 };
 

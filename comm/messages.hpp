@@ -150,13 +150,18 @@ constexpr Duration kRecordLease = std::chrono::milliseconds(1500);
 constexpr uint64_t kMaxInlineBytes = 64 * kKiB;
 
 enum class TransferId : uint64_t {};
+/// Changes when a server's host goes down with the server running: unsynced writes may be gone.
+enum class PowerCycle : uint64_t {};
 
 /// One fragment of a file, and where it is.
 struct Part {
   uint32_t slot = 0;
   DeviceId device{};
+  /// The sender has been told that its writes reach this offset of the file. A fragment that is
+  /// shorter has lost bytes, though no record knows of them yet.
+  uint64_t written_end = 0;
 
-  ADIOS_FIELDS(slot, device)
+  ADIOS_FIELDS(slot, device, written_end)
 };
 
 /// A read or write, one way. The receiver serves the parts on its own devices, and forwards the
@@ -189,8 +194,9 @@ struct Chunk {
   uint64_t real = 0;
   uint64_t fictive = 0;
   uint32_t checksum = 0;
+  PowerCycle cycle{};
 
-  ADIOS_FIELDS(transfer, slot, range, real, fictive, checksum)
+  ADIOS_FIELDS(transfer, slot, range, real, fictive, checksum, cycle)
 };
 
 /// From an owner that has room for its share of `range` of a write. The reply is the checksum of
@@ -223,15 +229,17 @@ struct Measure {
     Generation generation{};
     uint64_t fragment_bytes = 0;
     uint64_t file_end = 0;
+    PowerCycle cycle{};
 
-    ADIOS_FIELDS(generation, fragment_bytes, file_end)
+    ADIOS_FIELDS(generation, fragment_bytes, file_end, cycle)
   };
   FileId file{};
   uint64_t record_version = 0;
   Part part;
-  bool sync = false;  ///< Also make the fragment survive a power cut.
+  bool sync = false;        ///< Also make the fragment survive a power cut.
+  Generation generation{};  ///< That of `part.written_end`.
 
-  ADIOS_FIELDS(file, record_version, part, sync)
+  ADIOS_FIELDS(file, record_version, part, sync, generation)
 };
 
 /// From a file's home, once its death is on disk.

@@ -1,18 +1,13 @@
 #pragma once
 
-#include <unistd.h>
-
-#include <array>
-#include <climits>
+#include <cstdint>
 #include <string>
 
 namespace adios {
 
 /// This host's own name.
-inline std::string own_machine() {
-  std::array<char, HOST_NAME_MAX + 1> name{};
-  ::gethostname(name.data(), HOST_NAME_MAX);
-  return name.data();
-}
+std::string own_machine();
+/// The last 12 digits of the kernel's random id for this boot; 0 where that cannot be read.
+uint64_t boot_id();
 
 }  // namespace adios

@@ -89,7 +89,6 @@ void Context::save(Node& node) {
     if (holder.hold.write) contents.writers.push_back(holder.epoch);
   }
   node.attributes.settled = contents.writers.empty() && node.doubt == 0;
-  if (node.attributes.settled) node.reserved = 0;
 
   // An intent that holds the lock may be about to give the file its first name.
   const bool dead = node.is_dead() && !tables.has(keys::lock(id));

@@ -139,6 +139,11 @@ Result<Opened> run(Context& context, const Attach& command) {
 }
 
 Result<Empty> run(Context& context, const Close& command) {
+  if (command.file == FileId{}) {
+    for (const auto& row : context.tables.scan(keys::holds(context.client()), SIZE_MAX)) {
+      ADIOS_TRY(run(context, Close{FileId{keys::last_number(row.key.bytes)}, command.handle}));
+    }
+  }
   Result<Node> node = context.raw_node(command.file);
   if (!node) return Empty{};
   // If the lease has run out, the owners' word settles the size.
@@ -154,9 +159,11 @@ Result<Empty> run(Context& context, const Close& command) {
 }
 
 Result<Empty> run(Context& context, const Flush& command) {
-  Node node = ADIOS_TRY(context.node(command.file));
-  take_progress(context, node, command.progress);
-  context.save(node);
+  ADIOS_TRY(context.node(command.file));
+  if (Result<Node> node = held_for_writing(context, command.file, command.handle)) {
+    take_progress(context, *node, command.progress);
+    context.save(*node);
+  }
   return Empty{};
 }
 

@@ -39,7 +39,7 @@ struct Node {
   Contents contents;
   std::vector<Holder> holders;
   Tick doubt = 0;         ///< Since when the owners may hold bytes that `contents` does not know.
-  uint64_t reserved = 0;  ///< Appends have taken the bytes below.
+  uint64_t reserved = 0;  ///< Appends have taken the bytes below, though some may be late.
   bool unnamed = false;   ///< It has never had a name.
   bool has_chore = false;
 
@@ -144,7 +144,7 @@ struct Prepared {
   ADIOS_FIELDS(steps)
 };
 
-/// A leader's first entry.
+/// A leader's first entry. Commands from this number on are refused from clients.
 struct TakeOver {
   static constexpr Opcode kOpcode{200};
   using Reply = Empty;

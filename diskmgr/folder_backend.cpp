@@ -7,12 +7,12 @@
 #include <algorithm>
 #include <atomic>
 #include <cerrno>
-#include <charconv>
 #include <chrono>
 #include <filesystem>
 #include <mutex>
 #include <set>
 
+#include "common/machine.hpp"
 #include "common/unique_fd.hpp"
 #include "diskmgr/aligned_buffer.hpp"
 #include "diskmgr/backend.hpp"
@@ -33,17 +33,6 @@ constexpr uint64_t align_down(uint64_t bytes) { return bytes - bytes % kDiskAlig
 constexpr uint64_t align_up(uint64_t bytes) { return align_down(bytes + kDiskAlignment - 1); }
 bool is_aligned(const std::byte* start) {
   return reinterpret_cast<uintptr_t>(start) % kDiskAlignment == 0;
-}
-
-/// The last 12 digits of the kernel's random id for this boot; 0 where that cannot be read.
-uint64_t read_boot_id() {
-  const UniqueFd fd(::open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC));
-  std::array<char, 36> text{};
-  uint64_t id = 0;
-  if (fd && ::read(fd.get(), text.data(), text.size()) == std::ssize(text)) {
-    std::from_chars(text.data() + 24, text.data() + text.size(), id, 16);
-  }
-  return id;
 }
 
 class PosixFile : public BackendFile {
@@ -319,7 +308,7 @@ class FolderBackend final : public Backend {
   const std::string path_;
   const UniqueFd folder_;  ///< Holds the lock.
   const bool direct_;
-  const uint64_t boot_ = read_boot_id();
+  const uint64_t boot_ = boot_id();
   std::mutex mutex_;
   std::set<std::string> synced_subfolders_;
 };

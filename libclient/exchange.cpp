@@ -203,7 +203,9 @@ void Exchanges::on_pull(const Pull& pull, const Incoming& incoming) {
 void Exchanges::on_chunk(const Chunk& chunk, const Incoming& incoming) {
   Exchange* exchange = find(chunk.transfer, chunk.slot, chunk.range);
   if (exchange == nullptr) return;
-  if (!exchange->is_write()) {
+  if (exchange->is_write()) {
+    exchange->tally.stored_in[chunk.slot] = chunk.cycle;
+  } else {
     if (const Result<> taken = take_read(*exchange, chunk, incoming.payload()); !taken) {
       return finish(*exchange,
                     taken.error().within("server " + incoming.connection()->peer().server));

@@ -24,8 +24,9 @@ struct TransferPlan {
 struct Tally {
   uint64_t real = 0;
   uint64_t fictive = 0;
-  uint64_t first_fictive = UINT64_MAX;  ///< Not counting those in known holes.
-  uint64_t real_end = 0;                ///< If there are such: one past the last real byte.
+  uint64_t first_fictive = UINT64_MAX;       ///< Not counting those in known holes.
+  uint64_t real_end = 0;                     ///< If there are such: one past the last real byte.
+  std::map<uint32_t, PowerCycle> stored_in;  ///< By slot, for a write.
 };
 
 /// Belongs to the client's loop.

@@ -64,7 +64,8 @@ class File {
 
   Result<uint64_t> size();
   Result<> set_size(uint64_t size);
-  /// What was written, and the file's path, survive a power cut.
+  /// What was written, and the file's path, survive a power cut. kLost, once, if a power cut may
+  /// have taken some of it already.
   Result<> sync();
   /// Gives an unnamed file the path that it was opened with, in one step.
   Result<> publish(Replace replace);
@@ -97,7 +98,7 @@ class File {
     return session_
         ->while_stale([&] {
           auto result = attempt();
-          if (!result.is(Code::kStale)) return result;
+          if (!result.is(Code::kStale) && !result.is(Code::kNotFound)) return result;
           if (const Result<> refreshed = refresh(); !refreshed) result = refreshed.error();
           return result;
         })
@@ -107,6 +108,9 @@ class File {
   void learn_size(Generation generation, uint64_t size);
 
   Progress progress() const;
+  /// Sets the plan's range, and the parts that own it.
+  void aim(TransferPlan& plan, Range range, Generation generation) const;
+  void note_cycle(uint32_t slot, PowerCycle cycle);
   bool knows_all_writes(const Record& record) const;
 
   Result<uint64_t> try_read(TransferPlan plan);
@@ -131,6 +135,8 @@ class File {
   Progress progress_;
   size_t writes_under_way_ = 0;
   uint64_t writes_begun_ = 0;
+  std::map<uint32_t, PowerCycle> unsynced_in_;  ///< By slot.
+  std::optional<Error> loss_;  ///< Of acknowledged writes; the next sync or close reports it.
 };
 using FilePtr = std::shared_ptr<File>;
 

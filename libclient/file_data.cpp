@@ -8,15 +8,6 @@
 namespace adios {
 namespace {
 
-/// Sets the plan's range, and the parts that own it.
-void aim(TransferPlan& plan, const Layout& layout, Range range) {
-  plan.request.range = range;
-  plan.request.parts.clear();
-  for (const uint32_t slot : plan.fragmenter.owners(plan.view, range)) {
-    plan.request.parts.push_back({slot, layout.slots[slot].devices.at(0)});
-  }
-}
-
 /// One plan type serves both directions; a write never stores through it.
 MutableByteSpan as_plan_memory(ByteSpan memory) {
   return {const_cast<std::byte*>(memory.data()), memory.size()};
@@ -28,6 +19,28 @@ uint64_t largest(const std::vector<uint64_t>& ends) {
 
 }  // namespace
 
+void File::aim(TransferPlan& plan, Range range, Generation generation) const {
+  plan.request.generation = generation;
+  plan.request.range = range;
+  plan.request.parts.clear();
+  const std::vector<uint32_t> owners = fragmenter_.owners(plan.view, range);
+  const std::lock_guard lock(mutex_);
+  const bool wrote = generation == progress_.generation && !progress_.ends.empty();
+  for (const uint32_t slot : owners) {
+    plan.request.parts.push_back(
+        {slot, layout_.slots[slot].devices.at(0), wrote ? progress_.ends[slot] : 0});
+  }
+}
+
+/// With the lock held.
+void File::note_cycle(uint32_t slot, PowerCycle cycle) {
+  PowerCycle& known = unsynced_in_.try_emplace(slot, cycle).first->second;
+  if (std::exchange(known, cycle) == cycle) return;
+  const Result<Roster::Place> place = session_->roster().place(layout_.slots[slot].devices[0]);
+  loss_ = fail(Code::kLost, "{}: its host went down, and writes since the last sync may be gone",
+               session_->roster().label(place ? place->server->id : ServerId{}));
+}
+
 Result<TransferPlan> File::plan(uint64_t position, MutableByteSpan memory,
                                 const FileView& view) const {
   const uint64_t limit = view.pattern().bytes_before(kMaxFileBytes);
@@ -37,7 +50,7 @@ Result<TransferPlan> File::plan(uint64_t position, MutableByteSpan memory,
   TransferPlan made{
       {.file = id_, .layout_version = layout_.version}, fragmenter_, view.pattern(), memory};
   if (view.view() != nullptr && !view.pattern().is_whole_file()) made.request.view = *view.view();
-  aim(made, layout_, {position, position + memory.size()});
+  made.request.range = {position, position + memory.size()};
   return made;
 }
 
@@ -57,7 +70,7 @@ Result<uint64_t> File::try_read(TransferPlan plan) {
   const Knowledge known = ADIOS_TRY(knowledge(true, false));
   const Range range = plan.request.range;
   if (range.empty()) return uint64_t{0};
-  plan.request.generation = known.generation;
+  aim(plan, range, known.generation);
   plan.holes_below = plan.view.bytes_before(known.least_size);
   const Tally tally = ADIOS_TRY(session_->transfer(plan));
   if (tally.first_fictive == UINT64_MAX) return range.size();
@@ -75,7 +88,7 @@ Result<uint64_t> File::try_read(TransferPlan plan) {
   learn_size(known.generation, plan.view.offset_of(end - 1) + 1);
   plan.holes_below = end;
   plan.memory = plan.memory.subspan(tally.first_fictive - range.begin, end - tally.first_fictive);
-  aim(plan, layout_, {tally.first_fictive, end});
+  aim(plan, {tally.first_fictive, end}, known.generation);
   ADIOS_TRY(session_->transfer(plan));
   return end - range.begin;
 }
@@ -91,7 +104,7 @@ Result<> File::write(uint64_t position, ByteSpan memory, const FileView& view) {
 Result<> File::try_write(TransferPlan plan, const Knowledge& known) {
   const Range range = plan.request.range;
   if (range.empty()) return {};
-  plan.request.generation = known.generation;
+  aim(plan, range, known.generation);
   plan.request.epoch = known.epoch;
   std::vector<uint64_t> ends;
   for (const Part& part : plan.request.parts) {
@@ -108,6 +121,9 @@ Result<> File::try_write(TransferPlan plan, const Knowledge& known) {
 
   const std::lock_guard lock(mutex_);
   --writes_under_way_;
+  if (stored) {
+    for (const auto& [slot, cycle] : stored->stored_in) note_cycle(slot, cycle);
+  }
   progress_.modified |= stored || stored.error().uncertain;
   if (!stored || known.generation != known_.generation) {
     progress_.exact &= !stored && !stored.error().uncertain;
@@ -197,18 +213,29 @@ Result<> File::sync() {
 
 Result<> File::try_sync() {
   ADIOS_TRY(knowledge(false, false));
+  std::unique_lock lock(mutex_);
+  const std::optional<uint64_t> quiet_since =
+      writes_under_way_ == 0 ? std::optional(writes_begun_) : std::nullopt;
+  lock.unlock();
   const Progress reported = progress();
   const Record record = ADIOS_TRY(session_->ask(id_, GetRecord{id_, layout_.version}));
   MeasureOptions options{raw(record.contents.generation), true};
-  if (knows_all_writes(record)) {
-    options.wanted = [&](uint32_t slot) {
-      return record.contents.slots.at(slot).end > 0 ||
-             (!reported.ends.empty() && reported.ends[slot] > 0);
-    };
+  options.progress = reported;
+  options.wanted = [&, all = !knows_all_writes(record)](uint32_t slot) {
+    return all || record.contents.slots.at(slot).end > 0 ||
+           (!reported.ends.empty() && reported.ends[slot] > 0);
+  };
+  const auto replies = measure(*session_, id_, layout_, options);
+  for (const auto& reply : replies) ADIOS_TRY(reply);
+  ADIOS_TRY(session_->ask(id_, Flush{id_, hold_.handle, reported}));
+
+  lock.lock();
+  for (uint32_t slot = 0, index = 0; slot < layout_.slots.size(); ++slot) {
+    if (options.wanted(slot)) note_cycle(slot, replies[index++]->cycle);
   }
-  for (const auto& reply : measure(*session_, id_, layout_, options)) ADIOS_TRY(reply);
-  ADIOS_TRY(session_->ask(id_, Flush{id_, reported}));
-  return {};
+  if (quiet_since == writes_begun_) unsynced_in_.clear();
+  const std::optional<Error> loss = std::exchange(loss_, {});
+  return loss ? Result<>(*loss) : Result<>();
 }
 
 }  // namespace adios

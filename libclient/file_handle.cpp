@@ -15,6 +15,16 @@ Result<> check_options(const OpenOptions& options) {
   return {};
 }
 
+/// An open whose answer was lost may hold the file all the same, so it is taken back.
+template <class C>
+Result<Opened> ask_to_open(Session& session, FileId subject, const C& command) {
+  Result<Opened> opened = session.ask(subject, command);
+  if (!opened && opened.error().uncertain) {
+    session.close_later(session.roster().partition_of(subject), {.handle = command.hold.handle});
+  }
+  return opened;
+}
+
 }  // namespace
 
 Result<FileView> FileView::make(View view) {
@@ -52,12 +62,13 @@ Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenO
     if (where.name.size() > kMaxNameBytes) return fail(Code::kNameTooLong).within(label);
     command.directory = where.directory;
     command.name = options.unnamed ? "" : where.name;
-    opened = ADIOS_TRY(session->ask(where.directory, command).within(label));
+    opened = ADIOS_TRY(ask_to_open(*session, where.directory, command).within(label));
     if (opened.entry.type != FileType::kSymlink) break;
     path = ADIOS_TRY(link_target(*session, where, opened.entry.id).within(label));
   }
   if (!opened.record) {
-    Result<Opened> attached = session->ask(opened.entry.id, Attach{opened.entry.id, command.hold});
+    Result<Opened> attached =
+        ask_to_open(*session, opened.entry.id, Attach{opened.entry.id, command.hold});
     if (attached.is(Code::kNotFound)) attached = fail(Code::kStale);
     opened = ADIOS_TRY(std::move(attached).within(label));
   }
@@ -102,9 +113,10 @@ Result<> File::close() {
   const Result<Empty> closed = session_->ask(id_, command);
   session_->release(session_->roster().partition_of(id_));
   if (!closed) {
-    session_->close_later(command);
+    session_->close_later(session_->roster().partition_of(id_), command);
     return closed.error().within(label_);
   }
+  if (const std::lock_guard lock(mutex_); loss_) return loss_->within(label_);
   return removed || removed.is(Code::kNotFound) ? Result<>() : removed.error().within(label_);
 }
 

@@ -9,10 +9,12 @@ std::vector<Result<Measure::Reply>> measure(Session& session, FileId file, const
   std::vector<std::pair<ServerId, Measure>> requests;
   for (uint32_t slot = 0; slot < layout.slots.size(); ++slot) {
     if (options.wanted && !options.wanted(slot)) continue;
-    const Part part{slot, layout.slots[slot].devices.at(0)};
+    const Part part{slot, layout.slots[slot].devices.at(0),
+                    options.progress.ends.empty() ? 0 : options.progress.ends[slot]};
     const Result<Roster::Place> place = session.roster().place(part.device);
-    requests.emplace_back(place ? place->server->id : ServerId{},
-                          Measure{file, options.record_version, part, options.sync});
+    requests.emplace_back(
+        place ? place->server->id : ServerId{},
+        Measure{file, options.record_version, part, options.sync, options.progress.generation});
   }
   return session.call_each(requests, options.single_try.value_or(session.patience()),
                            !options.single_try);

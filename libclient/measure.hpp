@@ -12,6 +12,7 @@ struct MeasureOptions {
   std::optional<Duration> single_try;
   /// Which slots to ask; all if empty.
   std::function<bool(uint32_t slot)> wanted;
+  Progress progress;  ///< Of the asker's own writes.
 };
 
 /// A reply for each slot that is wanted, in order.

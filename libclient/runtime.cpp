@@ -1,6 +1,7 @@
 #include "libclient/runtime.hpp"
 
 #include <pthread.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <condition_variable>

@@ -267,12 +267,12 @@ void Session::release(PartitionId partition) {
   if (--kept_.at(partition) == 0) kept_.erase(partition);
 }
 
-void Session::close_later(const Close& command) {
-  runtime_->loop().post([this, command] {
-    const PartitionId partition = roster_->partition_of(command.file);
-    ask_on_loop(partition, Close::kOpcode, encode(command), [this, command](Result<Bytes> reply) {
-      if (!reply && is_passing(reply.error())) close_later(command);
-    });
+void Session::close_later(PartitionId partition, const Close& command) {
+  runtime_->loop().post([this, partition, command] {
+    ask_on_loop(partition, Close::kOpcode, encode(command),
+                [this, partition, command](Result<Bytes> reply) {
+                  if (!reply && is_passing(reply.error())) close_later(partition, command);
+                });
   });
 }
 

@@ -86,7 +86,7 @@ class Session {
   void keep(PartitionId partition);
   void release(PartitionId partition);
   /// Keeps sending, in the background, a Close that got no answer.
-  void close_later(const Close& command);
+  void close_later(PartitionId partition, const Close& command);
 
   /// How long a call keeps trying: a little under the timeout.
   Duration patience() const { return settings().tuning.timeout * 9 / 10; }

@@ -23,6 +23,8 @@ class BufferPool : public std::enable_shared_from_this<BufferPool> {
   /// is posted.
   void acquire(ClientId client, size_t bytes, std::function<void(Payload)> granted, Task released);
 
+  size_t largest_bytes() const { return largest_bytes_; }
+
  private:
   struct Free {
     void operator()(std::byte* memory) const;

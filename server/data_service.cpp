@@ -11,12 +11,13 @@ constexpr long kMaxTransfersOfClient = 1024;
 
 DataService::DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster,
                          Controller& controller, Disks& disks, const Tuning& tuning,
-                         ServerCounters& counters)
+                         PowerCycle cycle, ServerCounters& counters)
     : endpoint_(endpoint),
       roster_(roster),
       controller_(controller),
       disks_(disks),
       tuning_(tuning),
+      cycle_(cycle),
       counters_(counters),
       records_(loop, router, roster) {
   endpoint.on<Transfer>([this](Transfer request, const Incoming& incoming) {
@@ -77,10 +78,9 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
   if (request.range.empty() || request.range.end > view.bytes_before(kMaxFileBytes)) {
     return fail(Code::kInvalid, "the range is empty, or past the largest file");
   }
-  const uint64_t buffer_bytes = std::min<uint64_t>(tuning_.data_buflen, request.buffer_bytes);
-  const auto context = std::make_shared<const StreamContext>(
-      StreamContext{records_, guest.connection, std::move(request), view, buffer_bytes,
-                    tuning_.frag_mem_entries, guest.tickets});
+
+  const auto context = std::make_shared<const StreamContext>(StreamContext{
+      records_, guest.connection, std::move(request), view, tuning_, cycle_, guest.tickets});
   for (const auto& [part, here] : own) {
     std::make_shared<Stream>(context, part, *here)
         ->start(carries_data ? std::optional(incoming) : std::nullopt);
@@ -101,24 +101,27 @@ void DataService::forward(const Transfer& request, const ServerInfo& foe,
 void DataService::on_measure(const Measure& request, const Incoming& incoming) {
   const Result<Disk*> here = disk(request.part.device);
   if (!here) return incoming.answer(here.error());
-  records_.with(request.file, request.record_version, [=](const Result<ServedPtr>& served) {
-    if (!served) return incoming.answer(served.error());
-    const Result<Fragment> fragment = (*served)->fragment(request.part);
-    if (!fragment) return incoming.answer(fragment.error());
-    (*here)->run<Measure::Reply>(
-        fragment->name, Access::kAlone,
-        [fragment = *fragment, fragmenter = (*served)->fragmenter,
-         sync = request.sync](Device& device) -> Result<Measure::Reply> {
-          if (sync) ADIOS_TRY(device.sync(fragment));
-          const uint64_t bytes = ADIOS_TRY(device.length(fragment));
-          return Measure::Reply{fragment.generation, bytes,
-                                fragmenter.file_end(fragment.name.slot, bytes)};
-        },
-        [incoming](const Result<Measure::Reply>& reply) { incoming.reply(reply); });
-  });
+  records_.with(
+      request.file, request.record_version, [=, cycle = cycle_](const Result<ServedPtr>& served) {
+        if (!served) return incoming.answer(served.error());
+        const Result<Fragment> fragment = (*served)->fragment(request.part, request.generation);
+        if (!fragment) return incoming.answer(fragment.error());
+        (*here)->run<Measure::Reply>(
+            fragment->name, Access::kAlone,
+            [fragment = *fragment, fragmenter = (*served)->fragmenter, cycle,
+             sync = request.sync](Device& device) -> Result<Measure::Reply> {
+              if (sync) ADIOS_TRY(device.sync(fragment));
+              const uint64_t bytes = ADIOS_TRY(device.length(fragment));
+              return Measure::Reply{fragment.generation, bytes,
+                                    fragmenter.file_end(fragment.name.slot, bytes), cycle};
+            },
+            [incoming](const Result<Measure::Reply>& reply) { incoming.reply(reply); });
+      });
 }
 
 void DataService::on_drop(const Drop& request, const Incoming& incoming) {
+  if (incoming.connection()->peer().client != ClientId{})
+    return incoming.answer(fail(Code::kNotPermitted));
   const Result<Disk*> here = disk(request.part.device);
   if (!here) return incoming.answer(here.error());
   records_.drop(request.file);

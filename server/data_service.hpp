@@ -9,7 +9,8 @@ namespace adios {
 class DataService {
  public:
   DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster,
-              Controller& controller, Disks& disks, const Tuning& tuning, ServerCounters& counters);
+              Controller& controller, Disks& disks, const Tuning& tuning, PowerCycle cycle,
+              ServerCounters& counters);
 
  private:
   void on_transfer(Transfer request, const Incoming& incoming);
@@ -24,6 +25,7 @@ class DataService {
   Controller& controller_;
   Disks& disks_;
   const Tuning& tuning_;
+  PowerCycle cycle_;
   ServerCounters& counters_;
   RecordCache records_;
 };

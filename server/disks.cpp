@@ -1,12 +1,15 @@
 #include "server/disks.hpp"
 
 #include <algorithm>
+#include <bit>
 
 namespace adios {
 namespace {
 
 /// For all devices of a server together.
 constexpr size_t kBufferBudgetBytes = 64 * kMiB;
+/// Of one device. With fewer, a handful of stalled clients could hold them all.
+constexpr size_t kFewestBuffers = 16;
 
 Result<> format(const Medium& medium, const DeviceIdentity& identity) {
   const std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
@@ -63,6 +66,9 @@ Disks open_disks(const std::vector<Medium>& media, IslandId island, const Server
     }
   }
 
+  const size_t budget_bytes = std::max(kBufferBudgetBytes / count, kMiB);
+  const size_t buffer_bytes =
+      std::min<size_t>(parts.tuning.data_buflen, std::bit_floor(budget_bytes / kFewestBuffers));
   Disks disks;
   for (size_t index = 0; index < count; ++index) {
     const DeviceInfo& info = self.devices[index];
@@ -85,8 +91,7 @@ Disks open_disks(const std::vector<Medium>& media, IslandId island, const Server
     disks.push_back(std::make_unique<Disk>(
         parts.loop, info.id, label, medium != nullptr ? medium->path : info.path, std::move(device),
         parts.make_workers(),
-        std::make_shared<BufferPool>(parts.loop, kBufferBudgetBytes / count,
-                                     parts.tuning.data_buflen)));
+        std::make_shared<BufferPool>(parts.loop, budget_bytes, buffer_bytes)));
   }
   if (media.size() > count) {
     parts.log(LogLevel::kWarn,

@@ -70,6 +70,7 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
         .log = options.log,
         .machine = own_machine(),
         .pid = static_cast<uint32_t>(::getpid()),
+        .boot = boot_id(),
         .owner = {::geteuid(), ::getegid()},
         .on_ready = std::move(options.on_ready),
         .on_end = std::move(options.on_end),

@@ -19,6 +19,12 @@ NameService::NameService(const NameLoops& loops, Endpoint& endpoint, Store& stor
 }
 
 void NameService::on_ask(Ask request, const Incoming& incoming) {
+  // Servers' own commands come with no client id, and pass no check of permissions.
+  const ClientId sender = incoming.connection()->peer().client;
+  if (sender != ClientId{} &&
+      (request.order.request.client != sender || request.order.opcode >= TakeOver::kOpcode)) {
+    return incoming.answer(fail(Code::kNotPermitted));
+  }
   if (request.relay_ms == 0) {
     return ask_directory(std::move(request),
                          [incoming](const Answer& answer) { incoming.reply(answer); });

@@ -24,7 +24,7 @@ Result<ServedPtr> serve_by(FileId file, Result<Record> read, const ServedPtr& ea
 
 }  // namespace
 
-Result<Fragment> Served::fragment(const Part& part) const {
+Result<Fragment> Served::fragment(const Part& part, Generation generation) const {
   if (part.slot >= layout->slots.size() ||
       std::ranges::count(layout->slots[part.slot].devices, part.device) == 0) {
     return fail(Code::kStale, "the file's layout has no such fragment");
@@ -33,7 +33,9 @@ Result<Fragment> Served::fragment(const Part& part) const {
   for (const Truncation& cut : contents.cuts) {
     described.cuts.push_back({cut.generation, fragmenter.local_offset(part.slot, cut.size)});
   }
-  described.least_bytes = fragmenter.local_offset(part.slot, contents.slots.at(part.slot).end);
+  const uint64_t written_end = generation == contents.generation ? part.written_end : 0;
+  described.least_bytes = fragmenter.local_offset(
+      part.slot, std::max(contents.slots.at(part.slot).end, std::min(written_end, kMaxFileBytes)));
   return described;
 }
 

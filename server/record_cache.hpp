@@ -16,8 +16,8 @@ struct Served {
   std::shared_ptr<const Layout> layout;
   Fragmenter fragmenter;
 
-  /// Refuses a part that the layout does not have.
-  Result<Fragment> fragment(const Part& part) const;
+  /// Refuses a part that the layout does not have. `generation` is the one its sender knows.
+  Result<Fragment> fragment(const Part& part, Generation generation) const;
 };
 using ServedPtr = std::shared_ptr<const Served>;
 

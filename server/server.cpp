@@ -17,7 +17,10 @@ Server::Server(ServerParts parts)
     : parts_(std::move(parts)),
       started_(parts_.loops.network.now()),
       endpoint_(parts_.loops.network, parts_.transport, parts_.random,
-                {parts_.key, {.server = parts_.self.name}, parts_.self.tuning.timeout}) {}
+                {parts_.key,
+                 {.server = parts_.self.name},  // Stalled clients are dropped in time to serve
+                                                // those who wait for their buffers.
+                 parts_.self.tuning.timeout / 2}) {}
 
 Result<> Server::start() {
   ADIOS_TRY(load_self());
@@ -129,8 +132,14 @@ Result<> Server::serve() {
   } else if (!self_.devices_formatted) {
     ADIOS_TRY(format_media(parts_.media, island, me));
     self_.devices_formatted = true;
-    ADIOS_TRY(save_self());
   }
+  if (self_.running_in_boot.value_or(parts_.boot) != parts_.boot) {
+    ++self_.power_cuts;
+    parts_.log(LogLevel::kWarn,
+               "the host went down while the server ran; unsynced writes may be gone");
+  }
+  self_.running_in_boot = parts_.boot;
+  ADIOS_TRY(save_self());
   disks_ = open_disks(parts_.media, island, me, {loop, tuning, parts_.make_workers, parts_.log});
 
   const auto on_fault = [this, &loop](const Error& error) {
@@ -144,7 +153,7 @@ Result<> Server::serve() {
                  counters_);
   controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
   data_.emplace(loop, endpoint_, names_->router(), *roster_, *controller_, disks_, tuning,
-                counters_);
+                PowerCycle{raw(self_.introduction.server.store) + self_.power_cuts}, counters_);
   endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });
   parts_.log(LogLevel::kInfo, "serving island {} at {}", roster_->map().name,
              to_string(parts_.self.address));
@@ -199,10 +208,10 @@ Result<> Server::close() {
     if (Result<> closed = disk->close(); !closed) result = std::move(closed);
   }
   parts_.media.clear();
-  const std::shared_ptr<Store> store = std::move(parts_.store);
-  ADIOS_TRY(store->commit());
-  ADIOS_TRY(store->sync());
-  return result;
+  if (result && data_) self_.running_in_boot.reset();
+  const Result<> saved = data_ ? save_self() : Result<>();
+  parts_.store.reset();
+  return result ? saved : result;
 }
 
 }  // namespace adios

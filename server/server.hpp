@@ -23,6 +23,7 @@ struct ServerParts {
   Log log;
   std::string machine;
   uint32_t pid = 0;
+  uint64_t boot = 0;  ///< Differs after each start of the host.
   Credentials owner;
   /// On the network loop: the server serves; it was told to stop, or cannot go on.
   Task on_ready;
@@ -45,8 +46,10 @@ class Server {
     Introduction introduction;
     std::optional<IslandMap> map;
     bool devices_formatted = false;
+    std::optional<uint64_t> running_in_boot;  ///< None after a clean stop.
+    uint64_t power_cuts = 0;
 
-    ADIOS_FIELDS(format, introduction, map, devices_formatted)
+    ADIOS_FIELDS(format, introduction, map, devices_formatted, running_in_boot, power_cuts)
   };
 
   Result<> load_self();

@@ -8,8 +8,6 @@ namespace {
 /// One buffer is at the disk while the others are on the wire.
 constexpr unsigned kReadBuffers = 2;
 constexpr unsigned kWriteBuffers = 3;
-/// A client that has not answered by then loses its connection, and with it the buffers.
-constexpr Duration kPullTimeout = std::chrono::seconds(30);
 
 struct ReadResult {
   uint64_t real = 0;
@@ -56,7 +54,7 @@ Result<Fragment> Stream::check(const Served& served) const {
   if (is_write() && std::ranges::count(served.contents.writers, request.epoch) == 0) {
     return fail(Code::kStale, "the writer's lease has run out");
   }
-  return served.fragment(part_);
+  return served.fragment(part_, request.generation);
 }
 
 void Stream::refuse(const Error& error) {
@@ -70,7 +68,7 @@ void Stream::pump() {
     ++buffers_;
     const auto self = shared_from_this();
     disk_.pool().acquire(
-        context_->request.client, std::min(context_->buffer_bytes, rest_.size()),
+        context_->request.client, std::min(buffer_bytes_, rest_.size()),
         [self](Payload buffer) {
           self->awaits_buffer_ = false;
           self->fill(std::move(buffer));
@@ -86,7 +84,7 @@ void Stream::pump() {
 void Stream::fill(Payload buffer) {
   if (ended_ || !context_->client->is_open()) return void(ended_ = true);
   const auto batch = std::make_shared<Batch>(fragmenter_->next_batch(
-      context_->view, rest_, part_.slot, context_->buffer_bytes, context_->max_entries));
+      context_->view, rest_, part_.slot, buffer_bytes_, context_->tuning.frag_mem_entries));
   rest_.begin = batch->range.end;
   if (batch->bytes == 0) return acknowledge_if_stored();
   buffer.pieces[0] = buffer.pieces[0].first(batch->bytes);
@@ -114,9 +112,9 @@ void Stream::read(const BatchPtr& batch, Payload buffer) {
 void Stream::pull(const BatchPtr& batch, const Payload& buffer) {
   ++unstored_;
   context_->client->call(
-      Pull{context_->request.id, part_.slot, batch->range, batch->bytes},
-      {.timeout = kPullTimeout, .into = buffer},
+      Pull{context_->request.id, part_.slot, batch->range, batch->bytes}, {.into = buffer},
       [this, self = shared_from_this(), batch, buffer](const Result<uint32_t>& checksum) {
+        // A client that has stopped loses its connection, and with it the buffers.
         if (checksum.is(Code::kTimeout)) context_->client->close(checksum.error());
         checksum ? store(batch, buffer, *checksum) : refuse(checksum.error());
       });
@@ -143,8 +141,8 @@ void Stream::store(const BatchPtr& batch, const Payload& data, uint32_t checksum
 void Stream::acknowledge_if_stored() {
   if (!is_write() || ended_ || !rest_.empty() || unstored_ > 0) return;
   ended_ = true;
-  context_->client->send(
-      Chunk{context_->request.id, part_.slot, context_->request.range, stored_bytes_});
+  context_->client->send(Chunk{context_->request.id, part_.slot, context_->request.range,
+                               stored_bytes_, 0, 0, context_->cycle});
 }
 
 }  // namespace adios

@@ -12,8 +12,8 @@ struct StreamContext {
   ConnectionPtr client;
   Transfer request;
   Pattern view;
-  uint64_t buffer_bytes = 0;
-  uint64_t max_entries = 0;
+  const Tuning& tuning;
+  PowerCycle cycle{};
   /// Counts the client's transfers for as long as this lives.
   std::shared_ptr<void> ticket;
 };
@@ -23,7 +23,12 @@ struct StreamContext {
 class Stream : public std::enable_shared_from_this<Stream> {
  public:
   Stream(std::shared_ptr<const StreamContext> context, Part part, Disk& disk)
-      : context_(std::move(context)), part_(part), disk_(disk), rest_(context_->request.range) {}
+      : context_(std::move(context)),
+        part_(part),
+        disk_(disk),
+        rest_(context_->request.range),
+        buffer_bytes_(
+            std::min<uint64_t>(disk.pool().largest_bytes(), context_->request.buffer_bytes)) {}
 
   /// `carrier` is the request, if its payload is the share.
   void start(const std::optional<Incoming>& carrier);
@@ -49,6 +54,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   Disk& disk_;
   std::optional<Fragmenter> fragmenter_;
   Range rest_;
+  uint64_t buffer_bytes_;
   unsigned buffers_ = 0;
   unsigned unstored_ = 0;
   uint64_t stored_bytes_ = 0;

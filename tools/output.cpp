@@ -40,7 +40,8 @@ void note(std::string_view message) {
 void Failures::add(const Result<>& outcome) {
   if (outcome) return;
   any_ = true;
-  if (!outcome.error().message.empty()) note(outcome.error().message);
+  if (!outcome.error().message.empty())
+    note(outcome.error().message + (outcome.error().uncertain ? " (outcome unknown)" : ""));
 }
 
 Result<> Failures::result() const { return any_ ? Error{Code::kIo, ""} : Result<>(); }

@@ -112,6 +112,25 @@ TEST_CASE("a writer whose lease ran out leaves the size open until the owners ha
   CHECK(island.record(id).attributes.size == 14);
 }
 
+TEST_CASE("an append that comes late does not share its bytes with a later one") {
+  Partitions island(1);
+  const FileId id = island.create("f");
+  CHECK(must(island.ask(id, Reserve{id, HandleId{1}, {}, 100})) == 0U);
+  must(island.own({}, Expire{Partitions::kClient}));
+  must(island.own({}, Surveyed{id, island.record(id).contents.version, {}, {0, 0}}));
+  must(island.ask(id, Attach{id, {HandleId{2}, false, true}}));
+  CHECK(must(island.ask(id, Reserve{id, HandleId{2}, {}, 100})) == 100U);
+}
+
+TEST_CASE("an open whose answer was lost can be closed by its handle alone") {
+  Partitions island(1);
+  const FileId lost = island.create("f");
+  const FileId kept = must(island.ask(kRootDirectory, Partitions::creating("g", 2))).entry.id;
+  must(island.ask(kRootDirectory, Close{.handle = HandleId{1}}));
+  CHECK(island.record(lost).attributes.settled);
+  CHECK_FALSE(island.record(kept).attributes.settled);
+}
+
 TEST_CASE("the record keeps the smallest cut until every owner has applied it") {
   Partitions island(1);
   const FileId id = island.create("f");
@@ -248,7 +267,7 @@ TEST_CASE("a data request keeps its bytes") {
                             Epoch{6},
                             {},
                             {7, 8},
-                            {{9, DeviceId{10}}},
+                            {{9, DeviceId{10}, 13}},
                             11,
                             12})) ==
         "0100000000000000"
@@ -263,6 +282,7 @@ TEST_CASE("a data request keeps its bytes") {
         "01000000"
         "09000000"
         "0a00000000000000"
+        "0d00000000000000"
         "0b000000"
         "0c000000");
 }

@@ -91,6 +91,21 @@ TEST_CASE("a hole is not taken for the end while the owner of later bytes is dow
   island.up();
 }
 
+TEST_CASE("a writer is told when unsynced bytes that it was promised have gone") {
+  const TestIsland island(3);
+  const SessionPtr session = island.connect();
+  const std::string victim = plain_owner(*session);
+  const FilePtr file = create(session, "/f", layout("three-servers"));
+  must(file->write(0, kContent));
+  island.kill(victim);
+  fs::resize_file(fragment_files(island.dir() / victim, file->id()).at(0), 10);
+  island.up();
+  CHECK(file->write(kContent.size(), kContent).is(Code::kLost));
+  CHECK(file->sync().is(Code::kLost));
+  Bytes memory(kContent.size());
+  CHECK(file->read(0, memory).is(Code::kLost));
+}
+
 TEST_CASE("a fragment deleted or shortened while its server was down is lost, not a hole") {
   FOR_EACH_ROUTE();
   const bool cleanly = GENERATE(true, false);
