@@ -14,6 +14,8 @@ namespace adios::bench {
 namespace {
 
 constexpr std::chrono::seconds kIdleTime{2};
+/// For the last delete and the last sync of the work before.
+constexpr std::chrono::seconds kSettleTime{2};
 
 Result<> measure_memory(const Context& context, Island& island, const Content& content) {
   const uint64_t bytes = context.options.file_bytes;
@@ -39,6 +41,7 @@ Result<> measure_memory(const Context& context, Island& island, const Content& c
 Result<> measure_idle_cpu(const Context& context, const Island& island) {
   const std::vector<pid_t>& pids = island.pids();
   std::vector<double> before(pids.size());
+  ADIOS_TRY(rest(kSettleTime));
   const Stopwatch watch;
   for (size_t i = 0; i < pids.size(); ++i) before[i] = ADIOS_TRY(cpu_seconds(pids[i]));
   ADIOS_TRY(rest(kIdleTime));

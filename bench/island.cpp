@@ -21,13 +21,16 @@ constexpr auto kPollInterval = std::chrono::milliseconds(10);
 constexpr double kFreeingLimitSeconds = 60;
 constexpr double kExitLimitSeconds = 10;
 
-/// Leaves out the server's store, whose log grows by itself. Files may vanish during the walk.
+/// Leaves out the server's store and the device's notes, whose logs grow by themselves. Files may
+/// vanish during the walk.
 uint64_t allocated_bytes(const fs::path& folder, const fs::path& store) {
   uint64_t bytes = 0;
   std::error_code error;
   for (fs::directory_iterator at(folder, error), end; !error && at != end; at.increment(error)) {
     struct stat file{};
-    if (at->path() == store || ::lstat(at->path().c_str(), &file) != 0) continue;
+    if (at->path() == store || at->path().stem() == "notes" ||
+        ::lstat(at->path().c_str(), &file) != 0)
+      continue;
     bytes += S_ISDIR(file.st_mode) ? allocated_bytes(at->path(), store)
                                    : static_cast<uint64_t>(file.st_blocks) * S_BLKSIZE;
   }
