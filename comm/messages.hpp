@@ -10,6 +10,10 @@
 
 namespace adios {
 
+/// Opcodes from 80 to 95 keep partitions going. They have a connection of their own, so that they
+/// are not stuck behind the requests that wait for them.
+constexpr uint8_t lane_of(Opcode opcode) { return raw(opcode) / 16 == 5 ? 1 : 0; }
+
 // The connection controller.
 
 struct Welcome {
@@ -66,11 +70,12 @@ struct ServerCounters {
   uint64_t transfers_from_buddies = 0;
   uint64_t transfers_forwarded = 0;
   uint64_t names_relayed = 0;
+  uint64_t agreement_messages = 0;  ///< Received from the other homes of its partitions.
   uint64_t disk_calls = 0;
   Traffic traffic;
 
   ADIOS_FIELDS(transfers_from_clients, transfers_from_buddies, transfers_forwarded, names_relayed,
-               disk_calls, traffic)
+               agreement_messages, disk_calls, traffic)
 };
 
 struct ServerStatus {
@@ -123,7 +128,7 @@ struct Order {
   ADIOS_FIELDS(request, oldest_open, who, opcode, body)
 };
 
-/// Nothing was done: ask this home instead.
+/// Nothing was done: ask this home instead, or with none, any other.
 struct Redirect {
   ServerId leader{};
 

@@ -4,12 +4,23 @@
 
 namespace adios {
 
+namespace {
+
 using namespace std::chrono_literals;
+
+constexpr Duration kSilence = 400ms;
+constexpr Duration kLongestTry = 3s;
+/// While a home waits for its leader to be found dead, asking it every few milliseconds is no use.
+constexpr unsigned kPausesOfWaiting = 5;
+
+}  // namespace
 
 void EndpointCaller::call_raw(ServerId server, Opcode opcode, Bytes body, Duration timeout,
                               Callback<Message> done) {
   if (const ServerInfo* info = roster_->find(server)) {
-    endpoint_.call_raw(info->target(), opcode, std::move(body), {timeout}, std::move(done));
+    Target target = info->target();
+    target.lane = lane_of(opcode);
+    endpoint_.call_raw(target, opcode, std::move(body), {timeout}, std::move(done));
   } else {
     loop_.post([done = std::move(done), label = roster_->label(server)] {
       done(fail(Code::kInvalid, "{} is not in the island map", label));
@@ -28,9 +39,15 @@ struct Router::Errand {
   PartitionId partition{};
   Bytes ask;
   Instant deadline;
+  Duration silence{};  ///< After this long, another home is asked too.
   Callback<Bytes> done;
-  unsigned tries = 0;
   bool uncertain = false;
+  unsigned pauses = 0;
+  unsigned redirects = 0;
+  std::vector<ServerId> asked;  ///< And not answered yet.
+  TimerId timer{};
+  std::optional<Error> home_said;
+  Error failure{Code::kTimeout, "the servers of these names have no leader yet"};
 };
 
 void Router::ask(PartitionId partition, Order order, Duration patience, Callback<Bytes> done,
@@ -39,39 +56,109 @@ void Router::ask(PartitionId partition, Order order, Duration patience, Callback
     loop_.post([done = std::move(done)] { done(fail(Code::kNotFound)); });
     return;
   }
-  attempt(
-      std::make_shared<Errand>(Errand{partition, encode(Ask{partition, std::move(order)}),
-                                      loop_.now() + patience, std::move(done), 0, sent_before}));
+  const auto errand = std::make_shared<Errand>(
+      Errand{partition, encode(Ask{partition, std::move(order)}), loop_.now() + patience,
+             std::min(kSilence, patience / 2), std::move(done), sent_before});
+  attempt(errand, choose(*errand));
 }
 
-void Router::attempt(const std::shared_ptr<Errand>& errand) {
-  const ServerId server = roster_->homes(errand->partition).front();
-  caller_.call_raw(server, Ask::kOpcode, errand->ask, errand->deadline - loop_.now(),
+/// Zero if every home is being asked already.
+ServerId Router::choose(const Errand& errand) const {
+  const auto hint = leaders_.find(errand.partition);
+  ServerId best{};
+  std::pair<Instant, bool> best_cost;
+  for (const ServerId home : roster_->homes(errand.partition)) {
+    const auto suspect = suspects_.find(home);
+    const std::pair cost(suspect != suspects_.end() ? suspect->second : Instant::min(),
+                         hint == leaders_.end() || hint->second != home);
+    if (std::ranges::count(errand.asked, home) == 0 && (best == ServerId{} || cost < best_cost)) {
+      best = home;
+      best_cost = cost;
+    }
+  }
+  return best;
+}
+
+void Router::attempt(const ErrandPtr& errand, ServerId server) {
+  if (server == ServerId{}) return;
+  errand->asked.push_back(server);
+  // A slow home keeps its chance while the next is asked: the change is applied only once.
+  errand->timer = loop_.after(errand->silence, [this, errand, server] {
+    suspects_[server] = loop_.now();
+    if (loop_.now() + 1ms < errand->deadline) attempt(errand, choose(*errand));
+  });
+  const Duration timeout = std::clamp<Duration>(errand->deadline - loop_.now(), 1ms, kLongestTry);
+  caller_.call_raw(server, Ask::kOpcode, errand->ask, timeout,
                    decoding<Answer>([this, errand, server](Result<Answer> answer) {
                      answered(errand, server, std::move(answer));
                    }));
 }
 
-void Router::answered(const std::shared_ptr<Errand>& errand, ServerId server,
-                      Result<Answer> answer) {
-  if (!answer) return retry(errand, answer.error());
-  if (auto* reply = std::get_if<Bytes>(&*answer)) return errand->done(std::move(*reply));
-  if (const auto* error = std::get_if<Error>(&*answer)) {
-    return is_passing(*error) ? retry(errand, *error) : errand->done(*error);
+void Router::answered(const ErrandPtr& errand, ServerId server, Result<Answer> answer) {
+  if (answer) suspects_.erase(server);
+  if (!errand->done) return;
+  std::erase(errand->asked, server);
+  if (!answer) {
+    errand->uncertain |= answer.error().uncertain;
+    if (answer.is(Code::kLimit)) return finish(*errand, answer.error());
+    errand->failure = answer.error();
+    suspects_[server] = loop_.now();
+    return retry(errand, {});
   }
-  retry(errand, fail(Code::kUnreachable, "{} does not hold these names", roster_->label(server)));
+  if (const auto* redirect = std::get_if<Redirect>(&*answer)) {
+    return redirected(errand, server, redirect->leader);
+  }
+  leaders_[errand->partition] = server;
+  if (auto* reply = std::get_if<Bytes>(&*answer)) return finish(*errand, std::move(*reply));
+  const Error& error = std::get<Error>(*answer);
+  if (!is_passing(error)) return finish(*errand, error);
+  errand->uncertain |= error.uncertain;
+  errand->home_said = error;
+  if (error.code != Code::kAgain) suspects_[server] = loop_.now();
+  retry(errand, {});
 }
 
-void Router::retry(const std::shared_ptr<Errand>& errand, Error error) {
-  errand->uncertain |= error.uncertain;
-  // Chance keeps two changes that refused each other from meeting again.
-  const Duration longest = retry_pause(errand->tries++);
-  const Duration pause = longest / 2 + Duration(random_.below(longest.count() / 2));
-  if (!is_passing(error) || loop_.now() + 2 * pause >= errand->deadline) {
-    error.uncertain = errand->uncertain;
-    return errand->done(std::move(error));
+void Router::redirected(const ErrandPtr& errand, ServerId from, ServerId leader) {
+  const std::vector<ServerId>& homes = roster_->homes(errand->partition);
+  if (std::ranges::count(homes, leader) == 0) {
+    // No one leads yet. Each home that is asked looks for a leader, so they take turns.
+    const size_t place = std::ranges::find(homes, from) - homes.begin();
+    leaders_[errand->partition] = homes[(place + 1) % homes.size()];
+    return retry(errand, {});
   }
-  loop_.after(pause, [this, errand] { attempt(errand); });
+  leaders_[errand->partition] = leader;
+  const auto suspect = suspects_.find(leader);
+  // That home may not have noticed yet what we have.
+  if (std::ranges::count(errand->asked, leader) != 0 ||
+      (suspect != suspects_.end() && loop_.now() < suspect->second + kSilence / 2)) {
+    errand->pauses = std::max(errand->pauses, kPausesOfWaiting);
+    return retry(errand, from);
+  }
+  if (++errand->redirects > homes.size()) return retry(errand, leader);
+  loop_.cancel(errand->timer);
+  attempt(errand, leader);
+}
+
+/// After a pause, asks `server`; with none, whichever home is best by then.
+void Router::retry(const ErrandPtr& errand, ServerId server) {
+  loop_.cancel(errand->timer);
+  // Chance keeps two changes that refused each other from meeting again.
+  const Duration longest = retry_pause(errand->pauses++);
+  const Duration pause = longest / 2 + Duration(random_.below(longest.count() / 2));
+  if (loop_.now() + 2 * pause < errand->deadline) {
+    errand->timer = loop_.after(pause, [this, errand, server] {
+      attempt(errand, server != ServerId{} ? server : choose(*errand));
+    });
+  } else if (errand->asked.empty()) {
+    Error error = errand->home_said.value_or(errand->failure);
+    error.uncertain = errand->uncertain;
+    finish(*errand, std::move(error));
+  }
+}
+
+void Router::finish(Errand& errand, Result<Bytes> outcome) {
+  loop_.cancel(errand.timer);
+  std::exchange(errand.done, nullptr)(std::move(outcome));
 }
 
 }  // namespace adios

@@ -1,6 +1,8 @@
 // Gets a command to the server that speaks for its partition, and keeps trying.
 #pragma once
 
+#include <map>
+
 #include "comm/messages.hpp"
 
 namespace adios {
@@ -64,14 +66,23 @@ class Router {
 
  private:
   struct Errand;
-  void attempt(const std::shared_ptr<Errand>& errand);
-  void answered(const std::shared_ptr<Errand>& errand, ServerId server, Result<Answer> answer);
-  void retry(const std::shared_ptr<Errand>& errand, Error error);
+  using ErrandPtr = std::shared_ptr<Errand>;
+
+  ServerId choose(const Errand& errand) const;
+  void attempt(const ErrandPtr& errand, ServerId server);
+  void answered(const ErrandPtr& errand, ServerId server, Result<Answer> answer);
+  void redirected(const ErrandPtr& errand, ServerId from, ServerId leader);
+  void retry(const ErrandPtr& errand, ServerId server);
+  void finish(Errand& errand, Result<Bytes> outcome);
 
   Loop& loop_;
   Caller& caller_;
   Random& random_;
   RosterPtr roster_;
+  std::map<PartitionId, ServerId> leaders_;
+  /// Since when. They are asked only if another home points to them, or no other is left, so a
+  /// server that is frozen costs one short wait and no more.
+  std::map<ServerId, Instant> suspects_;
 };
 
 }  // namespace adios

@@ -2,88 +2,96 @@
 
 #include <algorithm>
 
-#include "directory/placement.hpp"
-
 namespace adios {
 namespace {
 
-constexpr Duration kPauseWhenFull = std::chrono::milliseconds(200);
+using namespace std::chrono_literals;
+
+constexpr Duration kTick = 250ms;
+constexpr Duration kPauseWhenFull = 200ms;
+/// An entry, or the row that it makes, must fit in a message between homes.
+constexpr size_t kMaxCommandBytes = kMaxBodyBytes - 2 * kMiB;
 
 }  // namespace
 
 Directory::Directory(Loop& loop, Loop& sync_loop, Store& store, Caller& caller, Random& random,
                      RosterPtr roster, DirectoryOptions options)
     : roster_(std::move(roster)),
-      options_(std::move(options)),
+      on_fault_(std::move(options.on_fault)),
       journal_(loop, sync_loop, store, [this](const Error& error) { store_failed(error); }),
       router_(loop, caller, random, roster_),
-      services_{loop, store, journal_, caller, router_, *roster_, [this](const Error& error) {
-                  services_.loop.post([this, error] { store_failed(error); });
-                }} {
+      health_(loop, caller),
+      services_{
+          .self = options.self,
+          .power_cuts = options.power_cuts,
+          .store_was_lost = options.store_was_lost,
+          .stripes = options.stripes,
+          .loop = loop,
+          .store = store,
+          .journal = journal_,
+          .caller = caller,
+          .router = router_,
+          .health = health_,
+          .roster = *roster_,
+          .wake = [this](PartitionId partition) { wake(partition); },
+          .fail = [this](const Error& error) { journal_.fail(error); },
+      } {
   loop.post([this] { start_replicas(); });
 }
 
 void Directory::start_replicas() {
-  if (options_.fault || !replicas_.empty()) return;
+  if (fault_ || !replicas_.empty()) return;
   for (uint16_t number = 0; roster_->has(PartitionId{number}); ++number) {
     const PartitionId partition{number};
-    if (std::ranges::count(roster_->homes(partition), options_.self) != 0) {
+    if (std::ranges::count(roster_->homes(partition), services_.self) != 0) {
       replicas_[partition] = std::make_unique<Replica>(services_, partition);
     }
   }
 }
 
 void Directory::store_failed(const Error& error) {
-  const Error named = error.within(roster_->label(options_.self));
-  for (const auto& [partition, replica] : std::exchange(replicas_, {})) replica->abandon(named);
-  if (error.code == Code::kNoSpace) {
-    // The store has undone the last changes, so all that was built on them starts again.
-    services_.loop.after(kPauseWhenFull, [this] { start_replicas(); });
-  } else if (!options_.fault) {
-    options_.fault = error;
-    options_.on_fault(error);
+  const bool passing = error.code == Code::kNoSpace;
+  if (!passing && !fault_) {
+    fault_ = error;
+    on_fault_(error);
   }
+  Error named = error.within(roster_->label(services_.self));
+  if (roster_->map().servers.size() > 2) named.code = Code::kUnreachable;  // Others can go on.
+  for (const auto& [partition, replica] : std::exchange(replicas_, {})) replica->abandon(named);
+  // The store has undone the last changes, so all that was built on them starts again.
+  if (passing) services_.loop.after(kPauseWhenFull, [this] { start_replicas(); });
+}
+
+Result<Replica*> Directory::find(PartitionId partition) {
+  const auto found = replicas_.find(partition);
+  if (found != replicas_.end()) return found->second.get();
+  const std::string cause = fault_              ? "its store has failed: " + fault_->message
+                            : replicas_.empty() ? "its store is full"
+                                                : "it is no home of these names";
+  return fail(Code::kUnreachable, "{}: {}", roster_->label(services_.self), cause);
 }
 
 void Directory::ask(PartitionId partition, Order order, const AnswerTo& answer) {
-  const std::string self = roster_->label(options_.self);
-  if (options_.fault) return answer(options_.fault->within(self));
-  if (replicas_.empty()) return answer(fail(Code::kAgain, "{}: its store is full", self));
-  const auto replica = replicas_.find(partition);
-  if (replica == replicas_.end()) return answer(Redirect{});
-
-  const Result<OrderKind> kind = classify(order, partition);
-  if (!kind) return answer(kind.error());
-  if (order.opcode == Open::kOpcode) {
-    if (const Result<> placed = place_new_file(order); !placed) return answer(placed.error());
+  const Result<Replica*> replica = find(partition);
+  if (!replica) return answer(replica.error());
+  if (order.body.size() > kMaxCommandBytes) {
+    return answer(fail(Code::kLimit, "a command has at most {} bytes", kMaxCommandBytes));
   }
-  replica->second->submit(std::move(order), *kind, answer);
+  const Result<OrderKind> kind = classify(order, partition);
+  kind ? (*replica)->submit({std::move(order), *kind, answer}) : answer(kind.error());
 }
 
-/// The choice is made before the order enters the log, since it depends on this server's settings.
-Result<> Directory::place_new_file(Order& order) const {
-  Open open = ADIOS_TRY(decode<Open>(order.body));
-  if (!open.create) return {};
-  Layout& layout = open.create->layout;
-  if (layout.slots.empty()) {
-    if (layout.stripe_bytes == 0) layout.stripe_bytes = options_.stripe_bytes;
-    const size_t width = open.create->width != 0 ? open.create->width : options_.width;
-    const uint64_t seed = raw(order.request.client) + order.request.sequence;
-    for (const DeviceId device : choose_devices(roster_->map(), seed, std::min(width, kMaxSlots),
-                                                [](ServerId, DeviceId) { return true; })) {
-      layout.slots.push_back({{device}});
-    }
-    order.body = encode(open);
+void Directory::wake(PartitionId partition) {
+  awake_.insert(partition);
+  if (!std::exchange(ticking_, true)) services_.loop.after(kTick, [this] { tick(); });
+}
+
+void Directory::tick() {
+  ticking_ = false;
+  for (const PartitionId partition : std::exchange(awake_, {})) {
+    const auto replica = replicas_.find(partition);
+    if (replica != replicas_.end() && replica->second->tick()) wake(partition);
   }
-  if (layout.slots.empty() || layout.stripe_bytes > kMaxFileBytes / layout.slots.size()) {
-    return fail(Code::kInvalid, "a stripe of {} bytes on {} devices is no layout",
-                layout.stripe_bytes, layout.slots.size());
-  }
-  for (const Slot& slot : layout.slots) {
-    if (slot.devices.size() != 1) return fail(Code::kUnsupported, "a fragment has one copy");
-    ADIOS_TRY(roster_->place(slot.devices[0]));
-  }
-  return {};
 }
 
 }  // namespace adios

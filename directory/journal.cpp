@@ -25,6 +25,11 @@ void Journal::after_sync(Task task) {
   after_commit([this, task = std::move(task)] { await_sync_.push_back(task); });
 }
 
+void Journal::fail(const Error& error) {
+  state_ = error;
+  schedule_commit();
+}
+
 void Journal::schedule_commit() {
   // Posted, so that the requests that are already waiting on the loop join in.
   if (!std::exchange(commit_scheduled_, true)) loop_.post([this] { commit(); });
@@ -33,7 +38,8 @@ void Journal::schedule_commit() {
 void Journal::commit() {
   commit_scheduled_ = false;
   const std::vector<Task> waiting = std::exchange(await_commit_, {});
-  if (const Result<> committed = store_.commit(); !committed) return failed_(committed.error());
+  if (const Result<> committed = state_ ? store_.commit() : state_; !committed)
+    return failed_(committed.error());
   for (const Task& task : waiting) task();
   sync();
 }

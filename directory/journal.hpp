@@ -23,6 +23,9 @@ class Journal {
   /// Runs `task` once the changes so far survive a power cut.
   void after_sync(Task task);
 
+  /// The next commit fails with `error`, and so does every later one.
+  void fail(const Error& error);
+
  private:
   void schedule_commit();
   void commit();
@@ -35,6 +38,7 @@ class Journal {
   std::vector<Task> await_commit_;
   std::vector<Task> await_sync_;  ///< Committed, and not covered by the sync under way.
   std::vector<Task> syncing_for_;
+  Result<> state_;
   bool commit_scheduled_ = false;
   bool syncing_ = false;
   bool sync_timer_set_ = false;

@@ -1,79 +1,104 @@
 #include "directory/replica.hpp"
 
+#include <algorithm>
+
+#include "directory/health.hpp"
+
 namespace adios {
 namespace {
 
-Answer to_answer(const Outcome& outcome) {
-  return std::visit([](const auto& held) { return Answer(held); }, outcome);
-}
+/// For each home that is preferred to this one.
+constexpr Duration kCourtesy = std::chrono::milliseconds(300);
 
 }  // namespace
 
 Replica::Replica(Services& services, PartitionId partition)
-    : services_(services), partition_(partition) {
-  submit({.opcode = TakeOver::kOpcode}, OrderKind::kDurableChange, [](const Answer&) {});
+    : services_(services),
+      partition_(partition),
+      log_(services, partition),
+      wait_until_(services.loop.now() + kCourtesy * rank(services.self)) {
+  // A promise given just before the restart still binds.
+  if (log_.ballot().leader != ServerId{} || log_.standing() == Standing::kBlank) {
+    promised_until_ = services.loop.now() + kVoterPromise;
+  }
+  services.wake(partition);
 }
 
-void Replica::submit(Order order, OrderKind kind, AnswerTo answer) {
-  if (duties_) duties_->leases.renew(order.request.client);
-  waiting_.push_back({std::move(order), kind, std::move(answer)});
-  work();
+size_t Replica::rank(ServerId home) const {
+  return std::ranges::find(homes(), home) - homes().begin();
 }
 
-void Replica::work() {
-  while (!syncing_ && !waiting_.empty()) {
-    const Job& job = applied_.emplace_back(std::move(waiting_.front()));
-    waiting_.pop_front();
-    Result<Effects> effects = Effects{};
-    if (job.kind == OrderKind::kQuery) {
-      Result<Outcome> outcome = query(services_.store, services_.roster, partition_, job.order);
-      effects = outcome ? Result(Effects{std::move(*outcome)}) : outcome.error();
-    } else {
-      effects = apply(services_.store, services_.roster, partition_,
-                      {job.order, services_.loop.wall_ns()});
-      services_.journal.changed();
-      syncing_ = job.kind == OrderKind::kDurableChange || ++unsynced_ == kMostUnsyncedEntries;
-    }
-    if (!effects) return services_.fail(effects.error());
-    if (!syncing_) {
-      services_.journal.after_commit(lifetime_.guard([this, effects] { finish(*effects); }));
-      continue;
-    }
-    services_.journal.after_sync(lifetime_.guard([this, effects] {
-      syncing_ = false;
-      unsynced_ = 0;
-      finish(*effects);
-      work();
-    }));
-  }
+bool Replica::is_promised_against(ServerId candidate) const {
+  const ServerId promised = log_.ballot().leader;
+  return services_.loop.now() < promised_until_ && candidate != promised &&
+         promised != services_.self;
 }
 
-void Replica::finish(const Effects& effects) {
-  const Job job = std::move(applied_.front());
-  applied_.pop_front();
-  if (!duties_) duties_.emplace(services_, partition_);
-  if (effects.lease_ms) duties_->leases.grant(job.order.request.client, *effects.lease_ms);
-  if (effects.new_intent) duties_->intents.drive(*effects.new_intent);
-  if (effects.new_chore) duties_->chores.wake();
+void Replica::submit(Job job) {
+  services_.wake(partition_);
+  if (leadership_) return leadership_->submit(std::move(job));
+  if (!campaign_ && is_promised_against(services_.self)) return job.answer(Redirect{leader_});
+  waiting_.push_back(std::move(job));
+  look_for_leader();
+}
 
-  if (effects.outcome) {
-    job.answer(to_answer(*effects.outcome));
-  } else {
-    await_intent_.emplace(job.order.request, job.answer);
+void Replica::turn_away(const Answer& answer) {
+  campaign_.reset();
+  for (const Job& job : std::exchange(waiting_, {})) job.answer(answer);
+}
+
+void Replica::enter_term(Term term) {
+  Ballot ballot = log_.ballot();
+  if (term <= ballot.term) return;
+  ballot.term = term;
+  ballot.vote = {};
+  log_.set_ballot(ballot);
+  step_down(fail(Code::kAgain, "the leader is changing"));
+}
+
+void Replica::step_down(const Error& why) {
+  leader_ = {};
+  wait_until_ = services_.loop.now() + kCourtesy * (rank(services_.self) + 1);
+  services_.wake(partition_);
+  if (const std::unique_ptr<Leadership> ended = std::move(leadership_)) ended->abandon(why);
+}
+
+void Replica::become_whole() {
+  Ballot ballot = log_.ballot();
+  ballot.whole_at = services_.power_cuts;
+  log_.set_ballot(ballot);
+}
+
+/// Whether something here would stay undone if the leader died and no one asked.
+bool Replica::has_business() {
+  Tables tables(services_.store, partition_);
+  return log_.last().index > log_.applied() || !tables.scan(keys::holds(), 1).empty() ||
+         !tables.scan(keys::chores(), 1).empty() || !tables.scan(keys::intents(), 1).empty();
+}
+
+bool Replica::tick() {
+  if (leadership_) return leadership_->tick();
+  Health& health = services_.health;
+  const bool settled =
+      leader_ != ServerId{} && log_.standing() == Standing::kSound && !log_.is_installing();
+  if (settled) {
+    if (!has_business()) return false;
+    health.probe(leader_);
+    if (!health.serves_no_names(leader_)) return true;
   }
-  if (effects.concluded) {
-    while (const auto waiter = await_intent_.extract(effects.concluded->first)) {
-      waiter.mapped()(to_answer(effects.concluded->second));
-    }
+  size_t hopeful = 0;
+  for (const ServerId home : homes()) {
+    const bool missing = home != services_.self && health.serves_no_names(home);
+    missing ? health.probe(home) : void(++hopeful);
   }
+  if (hopeful >= majority_of(homes().size()) && services_.loop.now() >= wait_until_)
+    look_for_leader();
+  return true;
 }
 
 void Replica::abandon(const Error& error) {
-  Error uncertain = error;
-  uncertain.uncertain = true;
-  for (const Job& job : waiting_) job.answer(error);
-  for (const Job& job : applied_) job.answer(uncertain);
-  for (const auto& [request, answer] : await_intent_) answer(uncertain);
+  turn_away(error);
+  if (leadership_) leadership_->abandon(error);
 }
 
 }  // namespace adios

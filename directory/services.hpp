@@ -5,17 +5,27 @@
 
 #include "comm/router.hpp"
 #include "directory/journal.hpp"
+#include "directory/new_files.hpp"
 
 namespace adios {
 
+class Health;
+
 struct Services {
+  ServerId self{};
+  uint64_t power_cuts = 0;  ///< How often the host went down while this server ran.
+  bool store_was_lost = false;
+  StripeDefaults stripes;
   Loop& loop;
   Store& store;
   Journal& journal;
   Caller& caller;
   Router& router;
+  Health& health;
   const Roster& roster;
-  /// The store cannot be trusted any more. Takes effect before the next commit.
+  /// The partition may have something to do at the next tick.
+  std::function<void(PartitionId)> wake;
+  /// The store cannot be trusted any more. Nothing is committed after this.
   std::function<void(const Error&)> fail;
 };
 

@@ -13,7 +13,7 @@ using Tick = uint64_t;
 
 /// At most this many entries are applied between two that reach the disk first. A new leader
 /// skips as many ticks, since a power cut may have taken the entries that used them.
-constexpr Tick kMostUnsyncedEntries = 4096;
+constexpr Tick kMostUnsyncedEntries = 512;
 
 struct Head {
   Tick tick = 0;

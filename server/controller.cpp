@@ -15,8 +15,6 @@ constexpr Duration kLoadTimeout = std::chrono::milliseconds(150);
 Controller::Controller(Endpoint& endpoint, Caller& caller, Random& random, const Roster& roster,
                        ServerId self, uint32_t most_friends)
     : caller_(caller), random_(random), roster_(roster), self_(self), load_{0, most_friends} {
-  endpoint.watch([this](const ConnectionPtr& connection) { opened(connection); },
-                 [this](const ConnectionPtr& connection, const Error&) { closed(connection); });
   endpoint.on<Join>(std::bind_front(&Controller::on_join, this));
   endpoint.on<Befriend>([this](Befriend, const Incoming& incoming) { on_befriend(incoming); });
   endpoint.on<GetLoad>([this](GetLoad, const Incoming& incoming) { incoming.reply(load_); });

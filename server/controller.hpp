@@ -24,9 +24,10 @@ class Controller {
   const Guest* guest(ClientId client) const;
   size_t guests() const { return guests_.size(); }
 
- private:
   void opened(const ConnectionPtr& connection);
   void closed(const ConnectionPtr& connection);
+
+ private:
   void on_join(const Join& request, const Incoming& incoming);
   void on_befriend(const Incoming& incoming);
   /// Gives the least loaded of `candidates` that answers and has room, or zero.

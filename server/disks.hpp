@@ -38,9 +38,14 @@ class Disk {
   template <class T>
   void run(const FragmentName& fragment, Access access, std::function<Result<T>(Device&)> work,
            Callback<T> done) {
+    Callback<T> noted = [this, done = std::move(done)](Result<T> result) {
+      if (result.is(Code::kIo) || result.is(Code::kNoSpace))
+        shunned_until_ = loop_.now() + kShunFor;
+      done(std::move(result));
+    };
     workers_->run(
         fragment, access,
-        [this, work = std::move(work), done = back_on<Result<T>>(loop_, std::move(done))] {
+        [this, work = std::move(work), done = back_on<Result<T>>(loop_, std::move(noted))] {
           done((device_ ? work(**device_) : Result<T>(device_.error())).within(label_));
         });
   }
@@ -48,12 +53,16 @@ class Disk {
   /// Once the loop has stopped: finishes the work that was given, and syncs.
   Result<> close();
 
+  bool takes_new_files() const { return device_ && loop_.now() >= shunned_until_; }
   DeviceId id() const { return id_; }
   const std::string& path() const { return path_; }
   BufferPool& pool() { return *pool_; }
   uint64_t disk_calls() const { return device_ ? (*device_)->disk_calls() : 0; }
 
  private:
+  /// After it was full, or failed.
+  static constexpr Duration kShunFor = std::chrono::seconds(10);
+
   Loop& loop_;
   DeviceId id_;
   std::string label_;
@@ -61,6 +70,7 @@ class Disk {
   Result<std::unique_ptr<Device>> device_;
   std::unique_ptr<Workers> workers_;
   std::shared_ptr<BufferPool> pool_;
+  Instant shunned_until_;
 };
 
 using Disks = std::vector<std::unique_ptr<Disk>>;

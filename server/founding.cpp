@@ -11,7 +11,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr size_t kHomes = 1;
+constexpr size_t kHomes = 3;
 constexpr Duration kAskTimeout = 2s;
 constexpr Duration kLongestPause = 1s;
 

@@ -3,19 +3,76 @@
 #include "server/hop.hpp"
 
 namespace adios {
+namespace {
+
+/// No one waits longer than this for one try.
+constexpr Duration kLongestHold = std::chrono::seconds(5);
+
+Callback<Message> answering(const Incoming& incoming) {
+  return [incoming](Result<Message> reply) { incoming.answer(std::move(reply)); };
+}
+
+}  // namespace
+
+template <class M>
+void NameService::on_agreement(Endpoint& endpoint) {
+  endpoint.on<M>([this](M message, const Incoming& incoming) {
+    if (incoming.connection()->peer().client != ClientId{}) {
+      return incoming.answer(fail(Code::kNotPermitted));
+    }
+    ++counters_.agreement_messages;
+    on_names(
+        [this, message = std::move(message)](const Callback<Message>& done) {
+          directory_.receive(message, [done](const Result<typename M::Reply>& reply) {
+            done(reply ? Result(Message{encode(*reply)}) : reply.error());
+          });
+        },
+        kLongestHold, answering(incoming));
+  });
+}
 
 NameService::NameService(const NameLoops& loops, Endpoint& endpoint, Store& store, Random& random,
                          const RosterPtr& roster, DirectoryOptions options,
                          ServerCounters& counters)
     : loops_(loops),
       self_(options.self),
-      label_(roster->label(self_)),
+      roster_(roster),
       counters_(counters),
       wire_(loops.network, endpoint, roster),
       router_(loops.network, *this, random, roster),
       directory_(loops.names, loops.sync, store, from_names_, random, roster, std::move(options)) {
   endpoint.on<Ask>(
       [this](Ask request, const Incoming& incoming) { on_ask(std::move(request), incoming); });
+  on_agreement<Canvass>(endpoint);
+  on_agreement<Append>(endpoint);
+  on_agreement<Snapshot>(endpoint);
+}
+
+void NameService::on_names(std::function<void(Callback<Message>)> work, Duration timeout,
+                           Callback<Message> done) {
+  // The timer makes sure that `done` dies on this loop, even if the work is dropped.
+  const auto open = std::make_shared<Callback<Message>>(std::move(done));
+  const TimerId timer = loops_.network.after(timeout, [this, open] {
+    std::exchange(
+        *open, nullptr)(Error{Code::kTimeout, roster_->label(self_) + ": no answer in time", true});
+  });
+  loops_.names.post([this, work = std::move(work), open, timer] {
+    work([this, open, timer](Result<Message> reply) {
+      loops_.network.post([this, open, timer, reply = std::move(reply)]() mutable {
+        loops_.network.cancel(timer);
+        if (*open) std::exchange(*open, nullptr)(std::move(reply));
+      });
+    });
+  });
+}
+
+void NameService::ask_directory(Ask request, Duration timeout, Callback<Message> done) {
+  on_names(
+      [this, request = std::move(request)](const Callback<Message>& answered) mutable {
+        directory_.ask(request.partition, std::move(request.order),
+                       [answered](const Answer& answer) { answered(Message{encode(answer)}); });
+      },
+      timeout, std::move(done));
 }
 
 void NameService::on_ask(Ask request, const Incoming& incoming) {
@@ -23,12 +80,10 @@ void NameService::on_ask(Ask request, const Incoming& incoming) {
   const ClientId sender = incoming.connection()->peer().client;
   if (sender != ClientId{} &&
       (request.order.request.client != sender || request.order.opcode >= TakeOver::kOpcode)) {
-    return incoming.answer(fail(Code::kNotPermitted));
+    return incoming.reply(Answer(fail(Code::kNotPermitted)));
   }
-  if (request.relay_ms == 0) {
-    return ask_directory(std::move(request),
-                         [incoming](const Answer& answer) { incoming.reply(answer); });
-  }
+  if (request.relay_ms == 0)
+    return ask_directory(std::move(request), kLongestHold, answering(incoming));
   ++counters_.names_relayed;
   router_.ask(request.partition, std::move(request.order),
               std::chrono::milliseconds(request.relay_ms), [incoming](Result<Bytes> reply) {
@@ -36,25 +91,19 @@ void NameService::on_ask(Ask request, const Incoming& incoming) {
               });
 }
 
-void NameService::ask_directory(Ask request, AnswerTo answer) {
-  loops_.names.post([this, request = std::move(request),
-                     answer = back_on<Answer>(loops_.network, std::move(answer))]() mutable {
-    directory_.ask(request.partition, std::move(request.order), answer);
-  });
-}
-
 void NameService::call_raw(ServerId server, Opcode opcode, Bytes body, Duration timeout,
                            Callback<Message> done) {
-  if (server != self_ || opcode != Ask::kOpcode) {
-    return wire_.call_raw(server, opcode, std::move(body), timeout, std::move(done));
+  if (server == self_ && opcode == Ask::kOpcode) {
+    return ask_directory(decode<Ask>(body).take(), timeout, std::move(done));
   }
-  const auto open = std::make_shared<Callback<Message>>(std::move(done));
-  const TimerId timer = loops_.network.after(timeout, [this, open] {
-    std::exchange(*open, nullptr)(Error{Code::kTimeout, label_ + ": no answer in time", true});
-  });
-  ask_directory(decode<Ask>(body).take(), [this, open, timer](const Answer& answer) {
-    loops_.network.cancel(timer);
-    if (*open) std::exchange(*open, nullptr)(Message{encode(answer)});
+  wire_.call_raw(server, opcode, std::move(body), timeout, std::move(done));
+}
+
+void NameService::link_changed(const std::string& server, bool open) {
+  const ServerInfo* info = roster_->find(server);
+  if (info == nullptr) return;
+  loops_.names.post([this, id = info->id, open] {
+    open ? directory_.health().reappeared(id) : directory_.health().doubt(id);
   });
 }
 

@@ -23,6 +23,8 @@ class NameService : public Caller {
                 Callback<Message> done) override;
   /// For the network loop.
   Router& router() { return router_; }
+  /// A connection with another server has opened or closed.
+  void link_changed(const std::string& server, bool open);
 
  private:
   /// The directory's way out.
@@ -36,12 +38,17 @@ class NameService : public Caller {
     NameService& service_;
   };
 
+  /// Runs `work` on the names loop. `done` runs here, with its result or with a timeout.
+  void on_names(std::function<void(Callback<Message>)> work, Duration timeout,
+                Callback<Message> done);
+  void ask_directory(Ask request, Duration timeout, Callback<Message> done);
   void on_ask(Ask request, const Incoming& incoming);
-  void ask_directory(Ask request, AnswerTo answer);
+  template <class M>
+  void on_agreement(Endpoint& endpoint);
 
   NameLoops loops_;
   ServerId self_;
-  std::string label_;
+  RosterPtr roster_;
   ServerCounters& counters_;
   EndpointCaller wire_;
   Router router_;

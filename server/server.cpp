@@ -36,8 +36,9 @@ Result<> Server::start() {
         fail(Code::kAgain, "server {} waits for the other servers' first start", parts_.self.name));
     return true;
   };
-  for (const Opcode opcode : {Join::kOpcode, GetStatus::kOpcode, GetLoad::kOpcode, Ask::kOpcode,
-                              Measure::kOpcode, Drop::kOpcode}) {
+  for (const Opcode opcode :
+       {Join::kOpcode, GetStatus::kOpcode, GetLoad::kOpcode, Ask::kOpcode, Measure::kOpcode,
+        Drop::kOpcode, Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode, Ping::kOpcode}) {
     endpoint_.on_raw(opcode, not_yet);
   }
   ADIOS_TRY(endpoint_.listen(parts_.self.address));
@@ -125,10 +126,11 @@ Result<> Server::serve() {
   const Tuning& tuning = parts_.self.tuning;
   Loop& loop = parts_.loops.network;
 
-  if (me.store != self_.introduction.server.store) {
-    store_fault_ = fail(Code::kLost, "its store in {} was lost, with its share of the names",
-                        parts_.self.store);
-    parts_.log(LogLevel::kError, "{}", store_fault_->message);
+  const bool store_was_lost = me.store != self_.introduction.server.store;
+  if (store_was_lost) {
+    if (founding_)
+      parts_.log(LogLevel::kWarn, "the store in {} was lost; rebuilding it from the other servers",
+                 parts_.self.store);
   } else if (!self_.devices_formatted) {
     ADIOS_TRY(format_media(parts_.media, island, me));
     self_.devices_formatted = true;
@@ -142,23 +144,48 @@ Result<> Server::serve() {
   ADIOS_TRY(save_self());
   disks_ = open_disks(parts_.media, island, me, {loop, tuning, parts_.make_workers, parts_.log});
 
-  const auto on_fault = [this, &loop](const Error& error) {
-    parts_.log(LogLevel::kError, "the store has failed: {}", error.message);
-    loop.post([this, error] { store_fault_ = error; });
-  };
   endpoint_.set_island(island);
-  names_.emplace(parts_.loops, endpoint_, *parts_.store, parts_.random, roster_,
-                 DirectoryOptions{me.id, tuning.layout.stripe_bytes, tuning.layout.width,
-                                  store_fault_, on_fault},
-                 counters_);
-  controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
-  data_.emplace(loop, endpoint_, names_->router(), *roster_, *controller_, disks_, tuning,
-                PowerCycle{raw(self_.introduction.server.store) + self_.power_cuts}, counters_);
-  endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });
+  offer_services(me, store_was_lost);
   parts_.log(LogLevel::kInfo, "serving island {} at {}", roster_->map().name,
              to_string(parts_.self.address));
   parts_.on_ready();
   return {};
+}
+
+void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
+  Loop& loop = parts_.loops.network;
+  const Tuning& tuning = parts_.self.tuning;
+  const auto on_fault = [this, &loop](const Error& error) {
+    parts_.log(LogLevel::kError, "the store has failed: {}", error.message);
+    loop.post([this, error] { store_fault_ = error; });
+  };
+  names_.emplace(parts_.loops, endpoint_, *parts_.store, parts_.random, roster_,
+                 DirectoryOptions{me.id,
+                                  {tuning.layout.stripe_bytes, tuning.layout.width},
+                                  self_.power_cuts,
+                                  store_was_lost,
+                                  on_fault},
+                 counters_);
+  controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
+  data_.emplace(loop, endpoint_, names_->router(), *roster_, *controller_, disks_, tuning,
+                PowerCycle{raw(self_.introduction.server.store) + self_.power_cuts}, counters_);
+  endpoint_.watch(
+      [this](const ConnectionPtr& connection) {
+        controller_->opened(connection);
+        names_->link_changed(connection->peer().server, true);
+      },
+      [this](const ConnectionPtr& connection, const Error& /*reason*/) {
+        controller_->closed(connection);
+        names_->link_changed(connection->peer().server, false);
+      });
+  endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });
+  endpoint_.on<Ping>([this](Ping, const Incoming& incoming) {
+    Pong pong{!store_fault_};
+    for (const auto& disk : disks_) {
+      if (disk->takes_new_files()) pong.devices.push_back(disk->id());
+    }
+    incoming.reply(pong);
+  });
 }
 
 void Server::on_status(const Incoming& incoming) {

@@ -57,6 +57,7 @@ class Server {
   Result<> save_self();
   Result<> adopt(IslandMap map);
   Result<> serve();
+  void offer_services(const ServerInfo& me, bool store_was_lost);
   void on_status(const Incoming& incoming);
 
   ServerParts parts_;

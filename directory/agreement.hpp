@@ -1,0 +1,131 @@
+// The messages by which the homes of a partition agree on its log: Raft, with trial votes, a
+// lease for reads, and no heartbeats while nothing is asked.
+#pragma once
+
+#include "directory/machine.hpp"
+
+namespace adios {
+
+enum class Term : uint64_t {};
+using LogIndex = uint64_t;
+
+/// A home that has acknowledged its leader votes for no one else for this long...
+constexpr Duration kVoterPromise = std::chrono::milliseconds(500);
+/// ...so the leader may answer queries by itself for a little less.
+constexpr Duration kLeaderLease = std::chrono::milliseconds(400);
+
+/// Of two logs, the one that ends at the greater position is the more advanced.
+struct Position {
+  Term term{};
+  LogIndex index = 0;
+
+  auto operator<=>(const Position&) const = default;
+  ADIOS_FIELDS(term, index)
+};
+
+struct LogEntry {
+  Term term{};
+  bool durable = false;  ///< It is committed only once a majority has synced it.
+  Stamped stamped;
+
+  ADIOS_FIELDS(term, durable, stamped)
+};
+
+/// How far a home's log can be trusted to hold what that home has acknowledged.
+enum class Standing : uint8_t {
+  kSound,
+  kShaken,  ///< Its host went down uncleanly, and it has not caught up since.
+  kBlank,   ///< It lost its store, and has not caught up since.
+};
+
+struct Vote {
+  Term term{};
+  Standing standing{};
+  bool granted = false;
+  ServerId rival{};  ///< Who leads, or is fitter to.
+  bool leads = false;
+
+  ADIOS_FIELDS(term, standing, granted, rival, leads)
+};
+
+struct Canvass {
+  static constexpr Opcode kOpcode{80};
+  using Reply = Vote;
+  PartitionId partition{};
+  Term term{};
+  ServerId candidate{};
+  Position last;
+  bool trial = false;        ///< Only asks how the vote would go.
+  bool handed_over = false;  ///< The leader has stepped down in the candidate's favour.
+
+  ADIOS_FIELDS(partition, term, candidate, last, trial, handed_over)
+};
+
+struct Receipt {
+  enum class Kind : uint8_t { kNotReady, kAccepted, kMismatch, kNeedsSnapshot, kNextPiece };
+
+  Term term{};
+  Kind kind = Kind::kNotReady;
+  Standing standing{};
+  LogIndex index = 0;  ///< The log matches up to here; after a mismatch, it may.
+  LogIndex synced = 0;
+
+  ADIOS_FIELDS(term, kind, standing, index, synced)
+};
+
+struct Append {
+  static constexpr Opcode kOpcode{81};
+  using Reply = Receipt;
+  PartitionId partition{};
+  Term term{};
+  ServerId leader{};
+  Position previous;
+  std::vector<LogEntry> entries;
+  LogIndex last = 0;  ///< Of the leader's log.
+  LogIndex committed = 0;
+  LogIndex sync_through = 0;
+  LogIndex trim_through = 0;
+  bool hand_over = false;
+
+  ADIOS_FIELDS(partition, term, leader, previous, entries, last, committed, sync_through,
+               trim_through, hand_over)
+};
+
+struct SnapshotRow {
+  std::string key;
+  std::optional<Bytes> value;  ///< None: erased since an earlier piece.
+
+  ADIOS_FIELDS(key, value)
+};
+
+/// A piece of a partition's rows, for a home that the log cannot bring up to date.
+struct Snapshot {
+  static constexpr Opcode kOpcode{82};
+  using Reply = Receipt;
+  PartitionId partition{};
+  Term term{};
+  ServerId leader{};
+  uint64_t number = 0;  ///< Rises with each snapshot of a term.
+  uint64_t piece = 0;
+  std::vector<SnapshotRow> rows;
+  std::optional<Position> end;  ///< On the last piece: the rows are now those of this entry.
+
+  ADIOS_FIELDS(partition, term, leader, number, piece, rows, end)
+};
+
+struct Pong {
+  bool serves_names = false;
+  std::vector<DeviceId> devices;  ///< Those that take new files.
+
+  ADIOS_FIELDS(serves_names, devices)
+};
+
+/// Answered by the network loop, so that a slow disk does not look like a death.
+struct Ping {
+  static constexpr Opcode kOpcode{83};
+  using Reply = Pong;
+
+  ADIOS_FIELDS()
+};
+
+}  // namespace adios
