@@ -10,6 +10,7 @@
 #include "common/text.hpp"
 #include "common/unique_fd.hpp"
 #include "xdgdl/coverage.hpp"
+#include "xdgdl/description.hpp"
 #include "xdgdl/descriptor.hpp"
 #include "xdgdl/shape.hpp"
 #include "xdgdl/xml_text.hpp"
@@ -65,24 +66,25 @@ std::string listed(const Names& names) {
   return list.empty() ? "none" : list;
 }
 
-/// Input as it may be quoted in a message.
-std::string excerpt(std::string_view text) {
-  constexpr size_t kLongest = 80;
-  return printable(text.substr(0, kLongest)) + (text.size() > kLongest ? "..." : "");
-}
-
-std::string trimmed(std::string_view text) {
-  text.remove_prefix(std::min(text.find_first_not_of(" \t\n"), text.size()));
-  return std::string(text.substr(0, text.find_last_not_of(" \t\n") + 1));
-}
-
 bool is(Node node, std::string_view name) { return node.name() == name; }
+
+/// pugixml lets through character references that no other parser would read back.
+bool is_xml_text(const std::string& text) {
+  const auto ascii = [](char letter) { return letter >= ' ' && letter <= '~'; };
+  if (std::ranges::all_of(text, ascii)) return true;
+  const std::wstring points = pugi::as_wide(text);
+  return pugi::as_utf8(points) == text && std::ranges::all_of(points, [](wchar_t point) {
+           return point == '\t' || point == '\n' || point == '\r' ||
+                  (point >= ' ' && point < 0xd800) || (point >= 0xe000 && point < 0xfffe) ||
+                  (point >= 0x10000 && point < 0x110000);
+         });
+}
 
 void copy_canonical(Node from, Node parent) {
   Node copy = parent.append_child(from.name());
   for (const char* name : rule_of(from.name()).attributes) {
     if (const pugi::xml_attribute given = from.attribute(name)) {
-      copy.append_attribute(name) = trimmed(given.value()).c_str();
+      copy.append_attribute(name) = given.value();
     }
   }
   for (const Node child : from) copy_canonical(child, copy);
@@ -115,13 +117,15 @@ class Reader {
     }
     ADIOS_TRY(check_names(document));
     const Node root = ADIOS_TRY(only(document, "PARSTORAGE"));
-    const std::string version = trimmed(root.attribute("VERSION").as_string("1"));
+    const std::string version = root.attribute("VERSION").as_string("1");
     if (version != "1" && !version.starts_with("1.")) {
       return at(root, fail(Code::kVersion, "VERSION '{}' is not 1.0", excerpt(version)));
     }
     const Node island = ADIOS_TRY(only(root, "ISLAND"));
-    Descriptor descriptor{.island = trimmed(island.attribute("NAME").value()),
-                          .timestamp = trimmed(root.attribute("TIMESTAMP").value()),
+    ADIOS_TRY(
+        check_description(root, [this](Node node, const Error& error) { return at(node, error); }));
+    Descriptor descriptor{.island = island.attribute("NAME").value(),
+                          .timestamp = root.attribute("TIMESTAMP").value(),
                           .description = description_of(root)};
     for (const Node server : island) {
       const std::string host = ADIOS_TRY(required(server, "HOST"));
@@ -145,8 +149,8 @@ class Reader {
     return named.within(fmt::format("{}:{}", origin_, line_of(node)));
   }
 
-  /// Refuses unknown names in and below `node`, and puts the others in upper case. pugixml renames
-  /// in place when the length is the same, so nodes keep their offsets.
+  /// Refuses unknown names in and below `node`, puts the others in upper case, and trims values.
+  /// pugixml renames in place when the length is the same, so nodes keep their offsets.
   Result<> check_names(Node node) const {
     const Rule& rule = rule_of(node.name());
     for (pugi::xml_attribute attribute : node.attributes()) {
@@ -156,6 +160,10 @@ class Reader {
                              excerpt(attribute.name()), listed(rule.attributes)));
       }
       attribute.set_name(name);
+      attribute = trimmed(attribute.value()).c_str();
+      if (!is_xml_text(attribute.value())) {
+        return at(node, fail(Code::kInvalid, "{} holds a character that XML does not allow", name));
+      }
       if (node.attribute(name) != attribute) {
         return at(node, fail(Code::kInvalid, "{} is given twice", name));
       }
@@ -195,7 +203,7 @@ class Reader {
   }
 
   Result<std::string> required(Node node, const char* name) const {
-    std::string value = trimmed(node.attribute(name).value());
+    std::string value = node.attribute(name).value();
     if (value.empty()) return at(node, fail(Code::kInvalid, "{} is missing or empty", name));
     return value;
   }

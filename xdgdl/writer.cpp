@@ -2,10 +2,15 @@
 #include <pugixml.hpp>
 #include <sstream>
 
+#include "xdgdl/array.hpp"
 #include "xdgdl/descriptor.hpp"
 
 namespace adios {
 namespace {
+
+constexpr std::string_view kDtd =
+#include "dtd_text.inc"
+    ;
 
 void add_view(pugi::xml_node parent, const View& view) {
   pugi::xml_node node = parent.append_child("VIEW");
@@ -33,8 +38,16 @@ std::string saved(const pugi::xml_document& document, unsigned format) {
 
 }  // namespace
 
+std::string view_to_xml(const View& view) {
+  pugi::xml_document document;
+  add_view(document, view);
+  return saved(document, pugi::format_indent | pugi::format_no_declaration);
+}
+
 std::string to_xml(const Descriptor& descriptor) {
   pugi::xml_document document;
+  document.append_child(pugi::node_doctype)
+      .set_value(fmt::format("PARSTORAGE [\n{}]", kDtd).c_str());
   pugi::xml_node root = document.append_child("PARSTORAGE");
   root.append_attribute("VERSION") = "1.0";
   root.append_attribute("TIMESTAMP") = descriptor.timestamp.c_str();
@@ -43,6 +56,13 @@ std::string to_xml(const Descriptor& descriptor) {
                        pugi::parse_default, pugi::encoding_utf8);
   }
   pugi::xml_node island = root.append_child("ISLAND");
+  if (!root.child("TYPE")) {
+    // The DTD demands one, and a file that says nothing of itself holds characters.
+    const pugi::xml_node next = root.child("ALIGN") ? root.child("ALIGN") : island;
+    pugi::xml_node element = root.insert_child_before("TYPE", next).append_child("ETYPE");
+    element.append_attribute("TYPE") = "CHAR";
+    element.append_attribute("LENGTH") = 1;
+  }
   island.append_attribute("NAME") = descriptor.island.c_str();
 
   // The order of devices is the order of slots, so only neighbours can share a SERVER.

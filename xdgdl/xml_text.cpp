@@ -4,6 +4,7 @@
 #include <cctype>
 #include <pugixml.hpp>
 
+#include "common/text.hpp"
 #include "xdgdl/descriptor.hpp"
 
 namespace adios {
@@ -123,6 +124,16 @@ Result<std::string> clean_xml(std::string_view saved, std::string_view origin) {
   }
   unify_line_ends(*text);
   return tidy_tags(*text, origin);
+}
+
+std::string excerpt(std::string_view text) {
+  constexpr size_t kLongest = 80;
+  return printable(text.substr(0, kLongest)) + (text.size() > kLongest ? "..." : "");
+}
+
+std::string trimmed(std::string_view text) {
+  text.remove_prefix(std::min(text.find_first_not_of(" \t\n"), text.size()));
+  return std::string(text.substr(0, text.find_last_not_of(" \t\n") + 1));
 }
 
 size_t line_at(std::string_view text, size_t offset) {

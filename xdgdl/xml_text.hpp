@@ -13,6 +13,10 @@ namespace adios {
 /// descriptor, so that none is built.
 Result<std::string> clean_xml(std::string_view saved, std::string_view origin);
 
+/// Input as it may be quoted in a message.
+std::string excerpt(std::string_view text);
+std::string trimmed(std::string_view text);
+
 /// Counted from 1.
 size_t line_at(std::string_view text, size_t offset);
 

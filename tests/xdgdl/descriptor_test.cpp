@@ -4,6 +4,7 @@
 
 #include "tests/support/check.hpp"
 #include "tests/support/layout_model.hpp"
+#include "xdgdl/array.hpp"
 
 namespace adios::test {
 namespace {
@@ -132,6 +133,55 @@ TEST_CASE("an error names the file, the line, the element and the cause") {
   CHECK_THAT(complaint("<PARSTORAGE><ISLAND/></PARSTORAGE>"), Contains("has no DEVICE"));
 }
 
+constexpr std::string_view kDescription =
+    R"x(<PROCESSORS NAME="p"><PROC_DIMENSION LOWER="0" UPPER="3"/></PROCESSORS>)x"
+    R"x(<TYPE><ARRAY NAME="a" MAJOR="COLUMN" DISTRIBUTE_ONTO="p">)x"
+    R"x(<TYPE NAME="z"><ETYPE TYPE="REAL" LENGTH="8"/><ETYPE TYPE="INT" LENGTH="4"/></TYPE>)x"
+    R"x(<DIMENSION LOWER="-5" UPPER="5" DISTRIBUTE="NO"/>)x"
+    R"x(<DIMENSION UPPER="1024" DISTRIBUTE="CYCLIC" DIST_SKALAR="7"/>)x"
+    R"x(</ARRAY></TYPE><ALIGN WHAT="z" WITH="a(i, j)"/>)x";
+
+std::string described(std::string_view description) {
+  return edited(R"(<TYPE><ETYPE TYPE="CHAR" LENGTH="1"/></TYPE>)", description);
+}
+
+TEST_CASE("the description of the data is kept in one spelling, and gives its array") {
+  const std::string loose =
+      edited("COLUMN", " Column", edited("CYCLIC", "cyclic", edited("1024", "1k", kDescription)));
+  const Descriptor descriptor = must(parse(described(loose)));
+  CHECK(descriptor.description == kDescription);
+  CHECK(must(parse(to_xml(descriptor))) == descriptor);
+  CHECK(described_array(descriptor) ==
+        ArrayDistribution{12, {{11}, {1024, Spread::kCyclic, 7, 4}}, ArrayOrder::kColumn});
+  CHECK_FALSE(described_array(must(parse(kPlain))));
+}
+
+TEST_CASE("a faulty description is refused with its element and the cause") {
+  struct Case {
+    std::string_view from, to, message;
+  };
+  for (const auto& [from, to, message] : std::initializer_list<Case>{
+           {R"( NAME="p")", "", "PROCESSORS: NAME is missing"},
+           {R"(<PROC_DIMENSION LOWER="0" UPPER="3"/>)", "", "PROCESSORS: has no PROC_DIMENSION"},
+           {"</PROCESSORS>", R"(</PROCESSORS><PROCESSORS NAME="p"/>)", "PROCESSORS: the name 'p'"},
+           {R"(UPPER="3")", R"(UPPER="-1")", "PROC_DIMENSION: UPPER -1 is below LOWER 0"},
+           {R"(ONTO="p")", R"(ONTO="q")", "ARRAY: DISTRIBUTE_ONTO 'q' names no PROCESSORS"},
+           {"COLUMN", "DIAGONAL", "ARRAY: MAJOR 'DIAGONAL' is none of ROW, COLUMN"},
+           {R"("NO")", R"("BLOCK")", "ARRAY: 2 of its dimensions are distributed, but"},
+           {"CYCLIC", "BLOCK", "ARRAY: dimension 2: 4 blocks of 7 do not cover 1024 elements"},
+           {R"("1024")", R"("1024P")", "ARRAY: the array's size does not fit"},
+           {R"("7")", R"("0")", "DIMENSION: DIST_SKALAR must be above zero"},
+           {R"( LENGTH="8")", "", "ETYPE: LENGTH is missing"},
+           {"REAL", "&#1;", "ETYPE: TYPE holds a character that XML does not allow"},
+           {"</ARRAY>", "<TYPE/></ARRAY>", "ARRAY: must hold exactly one TYPE"},
+           {"</ARRAY>", "</ARRAY><TYPE/>", "TYPE: has no ETYPE, ARRAY or TYPE"},
+           {"a(i", "b(i", "ALIGN: WITH 'b(i, j)' names no"},
+       }) {
+    CHECK_THAT(complaint(described(edited(from, to, kDescription))),
+               Contains("a.xml:3: " + std::string(message)));
+  }
+}
+
 TEST_CASE("an entity is never loaded") {
   const TempDir dir;
   std::ofstream(dir / "count") << "3";
@@ -174,7 +224,9 @@ TEST_CASE("a written descriptor reads back the same") {
   for (uint64_t seed = 0; seed < 100; ++seed) {
     CAPTURE(seed);
     SeededRandom random(seed);
-    Descriptor descriptor{"a<&\"b", "now", R"(<TYPE NAME="&amp;"/><ALIGN WHAT="a" WITH="b"/>)"};
+    Descriptor descriptor{"a<&\"b", "now",
+                          R"(<TYPE NAME="&amp;"><ETYPE TYPE="INT" LENGTH="4" NAME="a"/></TYPE>)"
+                          R"(<ALIGN WHAT="a" WITH="&amp;"/>)"};
     descriptor.devices.push_back({"s1", "/idle"});
     for (const View& view : slot_views(random_layout(random, 1 + random.below(5)))) {
       descriptor.devices.push_back(
