@@ -21,7 +21,16 @@ struct Credentials {
   ADIOS_FIELDS(uid, gid, groups)
 };
 
-enum class FileType : uint8_t { kFile = 1, kDirectory = 2, kSymlink = 3 };
+enum class FileType : uint8_t {
+  kFile = 1,
+  kDirectory = 2,
+  kSymlink = 3,
+  // Special files. The island keeps only their attributes.
+  kFifo = 4,
+  kSocket = 5,
+  kCharDevice = 6,
+  kBlockDevice = 7,
+};
 
 struct Attributes {
   FileId id{};
@@ -36,8 +45,9 @@ struct Attributes {
   int64_t atime_ns = 0;
   int64_t mtime_ns = 0;
   int64_t ctime_ns = 0;
+  uint64_t rdev = 0;  ///< The device that a special file stands for.
 
-  ADIOS_FIELDS(id, type, mode, uid, gid, links, size, settled, atime_ns, mtime_ns, ctime_ns)
+  ADIOS_FIELDS(id, type, mode, uid, gid, links, size, settled, atime_ns, mtime_ns, ctime_ns, rdev)
 };
 
 /// What a name in a directory stands for.

@@ -4,10 +4,16 @@
 
 #include <algorithm>
 
+#include "directory/attribute_rows.hpp"
+
 namespace adios {
 
 bool in_group(const Credentials& who, uint32_t gid) {
   return who.gid == gid || std::ranges::find(who.groups, gid) != who.groups.end();
+}
+
+bool may_set_group_bit(const Credentials& who, uint32_t gid) {
+  return who.uid == 0 || in_group(who, gid);
 }
 
 bool owns(const Credentials& who, const Attributes& attributes) {
@@ -77,6 +83,9 @@ Node Context::new_node(FileType type, uint32_t mode, const Attributes& parent) c
       .ctime_ns = now_ns,
   };
   if (is_directory) made.parent = parent.id;
+  if (!is_directory && !may_set_group_bit(who(), made.attributes.gid)) {
+    made.attributes.mode &= ~uint32_t{S_ISGID};
+  }
   return made;
 }
 
@@ -107,6 +116,11 @@ void Context::forget(const Node& node) {
   tables.erase(keys::node(id));
   tables.erase(keys::layout(id));
   tables.erase(keys::description(id));
+  if (is_directory_id(id)) tables.erase(keys::default_layout(id));
+  if (const auto index = tables.get(keys::xattr_index(id))) {
+    for (const XattrSize& one : *index) tables.erase(keys::xattr(id, one.name));
+    tables.erase(keys::xattr_index(id));
+  }
   if (node.has_chore) tables.erase(keys::chore(id));
 }
 

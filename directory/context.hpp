@@ -1,13 +1,13 @@
 // What a command runs against, and the rules that several commands share.
 #pragma once
 
+#include "comm/attribute_commands.hpp"
 #include "directory/machine.hpp"
 
 namespace adios {
 
-enum Permission : uint8_t { kMayEnter = 1, kMayWrite = 2, kMayRead = 4 };
-
 bool in_group(const Credentials& who, uint32_t gid);
+bool may_set_group_bit(const Credentials& who, uint32_t gid);
 bool owns(const Credentials& who, const Attributes& attributes);
 Result<> permit(const Credentials& who, const Attributes& attributes, unsigned wanted);
 /// Whether `who` may remove only what it owns from this directory.
@@ -75,6 +75,7 @@ constexpr Handler handler() {
 
 /// Each family of commands has a file of its own.
 std::vector<Handler> name_handlers();
+std::vector<Handler> attribute_handlers();
 std::vector<Handler> file_handlers();
 std::vector<Handler> intent_handlers();
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "directory/placement.hpp"
+#include "directory/new_files.hpp"
 
 namespace adios {
 namespace {
@@ -55,35 +55,12 @@ void Directory::ask(PartitionId partition, Order order, const AnswerTo& answer) 
   const Result<OrderKind> kind = classify(order, partition);
   if (!kind) return answer(kind.error());
   if (order.opcode == Open::kOpcode) {
-    if (const Result<> placed = place_new_file(order); !placed) return answer(placed.error());
+    const Result<> placed =
+        place_new_file(order, services_.store, *roster_, {options_.stripe_bytes, options_.width},
+                       [](ServerId, DeviceId) { return true; });
+    if (!placed) return answer(placed.error());
   }
   replica->second->submit(std::move(order), *kind, answer);
-}
-
-/// The choice is made before the order enters the log, since it depends on this server's settings.
-Result<> Directory::place_new_file(Order& order) const {
-  Open open = ADIOS_TRY(decode<Open>(order.body));
-  if (!open.create) return {};
-  Layout& layout = open.create->layout;
-  if (layout.slots.empty()) {
-    if (layout.stripe_bytes == 0) layout.stripe_bytes = options_.stripe_bytes;
-    const size_t width = open.create->width != 0 ? open.create->width : options_.width;
-    const uint64_t seed = raw(order.request.client) + order.request.sequence;
-    for (const DeviceId device : choose_devices(roster_->map(), seed, std::min(width, kMaxSlots),
-                                                [](ServerId, DeviceId) { return true; })) {
-      layout.slots.push_back({{device}});
-    }
-    order.body = encode(open);
-  }
-  if (layout.slots.empty() || layout.stripe_bytes > kMaxFileBytes / layout.slots.size()) {
-    return fail(Code::kInvalid, "a stripe of {} bytes on {} devices is no layout",
-                layout.stripe_bytes, layout.slots.size());
-  }
-  for (const Slot& slot : layout.slots) {
-    if (slot.devices.size() != 1) return fail(Code::kUnsupported, "a fragment has one copy");
-    ADIOS_TRY(roster_->place(slot.devices[0]));
-  }
-  return {};
 }
 
 }  // namespace adios

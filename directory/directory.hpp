@@ -30,7 +30,6 @@ class Directory {
  private:
   void start_replicas();
   void store_failed(const Error& error);
-  Result<> place_new_file(Order& order) const;
 
   RosterPtr roster_;
   DirectoryOptions options_;

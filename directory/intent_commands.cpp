@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "directory/attribute_rows.hpp"
 #include "directory/context.hpp"
 
 namespace adios {
@@ -82,6 +83,9 @@ Result<> carry_out(Context& context, const Relink& step) {
 }
 
 Result<> carry_out(Context& context, NewDirectory step) {
+  if (const std::optional<Placement> inherited = ADIOS_TRY(take_inherited_layout(step))) {
+    context.tables.put(keys::default_layout(step.node.attributes.id), *inherited);
+  }
   context.save(step.node);
   return {};
 }
@@ -133,6 +137,17 @@ void raise_oldest(Context& context, PartitionId from, Tick oldest) {
   for (const auto& row : context.tables.scan(keys::prepared(from), kPruneAtOnce)) {
     if (keys::last_number(row.key.bytes) < oldest) context.tables.erase(row.key);
   }
+}
+
+/// What the client is told once its intent has been carried out.
+Bytes reply_to(const Intent& intent) {
+  // A new directory in the intent's own partition would have needed no intent.
+  for (const Share& share : intent.others) {
+    for (const Step& step : share.steps) {
+      if (const auto* made = std::get_if<NewDirectory>(&step)) return encode(made->node.attributes);
+    }
+  }
+  return encode(Empty{});
 }
 
 bool has_ended(Context& context, IntentId id) {
@@ -204,7 +219,7 @@ Result<Empty> run(Context& context, const Conclude& command) {
   if (!intent || !intent->decided) return Empty{};
   context.tables.erase(keys::intent(command.intent));
   context.effects.concluded.emplace(
-      intent->request, intent->refusal ? Outcome(*intent->refusal) : Outcome(encode(Empty{})));
+      intent->request, intent->refusal ? Outcome(*intent->refusal) : Outcome(reply_to(*intent)));
   return Empty{};
 }
 

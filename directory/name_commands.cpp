@@ -1,5 +1,6 @@
 // Commands on names. Each change is put as steps, which may reach into other partitions.
 
+#include "directory/attribute_rows.hpp"
 #include "directory/context.hpp"
 
 namespace adios {
@@ -32,6 +33,21 @@ Result<std::vector<Step>> put_name(Context& context, FileId directory, const std
     steps.emplace_back(Relink{old, -1, {}, owner_only(context.who(), parent.attributes)});
   }
   return steps;
+}
+
+Result<> check_kind(const MakeNode& command) {
+  if (command.type <= FileType::kFile || command.type > FileType::kBlockDevice) {
+    return fail(Code::kInvalid, "not a directory, a symbolic link or a special file");
+  }
+  if (command.type != FileType::kSymlink) return {};
+  if (command.target.empty()) return fail(Code::kNotFound, "a link's target cannot be empty");
+  if (command.target.size() > kMaxPathBytes) {
+    return fail(Code::kNameTooLong, "a link's target has at most {} bytes", kMaxPathBytes);
+  }
+  if (command.target.find('\0') != std::string::npos) {
+    return fail(Code::kInvalid, "a link's target cannot hold a zero byte");
+  }
+  return {};
 }
 
 bool changes_nothing(const std::vector<Step>& steps) {
@@ -70,13 +86,27 @@ Result<uint64_t> run(Context& context, const GetMoveTurn& /*command*/) {
   return context.tables.get(keys::head()).value_or(Head{}).move_turn;
 }
 
-Result<Empty> run(Context& context, const MakeDirectory& command) {
+Result<Attributes> run(Context& context, const MakeNode& command) {
+  ADIOS_TRY(check_kind(command));
   const Node parent = ADIOS_TRY(context.directory(command.directory, context.who(), kMayEnter));
-  const Node made = context.new_node(FileType::kDirectory, command.mode, parent.attributes);
-  const Entry entry{made.attributes.id, FileType::kDirectory};
+  Node made = context.new_node(command.type, command.mode, parent.attributes);
+  const Entry entry{made.attributes.id, command.type};
   auto steps = ADIOS_TRY(put_name(context, command.directory, command.name, entry, false));
-  steps.emplace_back(NewDirectory{made});
-  return perform(context, steps);
+  if (command.type == FileType::kDirectory) {
+    steps.emplace_back(new_directory(made, context.tables.get(keys::default_layout(made.parent))));
+    ADIOS_TRY(perform(context, steps));
+    return made.attributes;
+  }
+  ADIOS_TRY(perform(context, steps));
+  if (command.type == FileType::kCharDevice || command.type == FileType::kBlockDevice) {
+    if (context.who().uid != 0) return fail(Code::kNotPermitted, "only root may make a device");
+    made.attributes.rdev = command.rdev;
+  } else if (command.type == FileType::kSymlink) {
+    made.target = command.target;
+    made.attributes.size = command.target.size();
+  }
+  context.save(made);
+  return made.attributes;
 }
 
 Result<Empty> run(Context& context, const Remove& command) {
@@ -118,10 +148,8 @@ Result<Empty> run(Context& context, const Rename& command) {
   steps.emplace_back(source);
   const bool moves_directory = is_directory_id(id) && command.directory != command.from_directory;
   if (moves_directory) steps.emplace_back(TakeMoveTurn{command.move_turn});
-  if (moves_directory || command.owner_only || context.is_local(id)) {
-    steps.emplace_back(
-        Relink{id, 0, moves_directory ? command.directory : FileId{}, command.owner_only});
-  }
+  steps.emplace_back(
+      Relink{id, 0, moves_directory ? command.directory : FileId{}, command.owner_only});
   return perform(context, steps);
 }
 
@@ -131,12 +159,15 @@ bool needs_disk(const Rename& command, PartitionId partition) {
   return is_directory_id(command.entry.id) || birth_partition(command.entry.id) != partition;
 }
 
+bool needs_disk(const MakeNode& command, PartitionId /*partition*/) {
+  return command.type == FileType::kDirectory || command.type == FileType::kSymlink;
+}
+
 std::vector<Handler> name_handlers() {
   using enum OrderKind;
   return {
-      handler<Lookup, kQuery>(),      handler<List, kQuery>(),
-      handler<GetMoveTurn, kQuery>(), handler<MakeDirectory, kDurableChange>(),
-      handler<Remove, kChange>(),     handler<AddName, kChange>(),
+      handler<Lookup, kQuery>(),    handler<List, kQuery>(),    handler<GetMoveTurn, kQuery>(),
+      handler<MakeNode, kChange>(), handler<Remove, kChange>(), handler<AddName, kChange>(),
       handler<Rename, kChange>(),
   };
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "libclient/distribution.hpp"
 #include "libclient/measure.hpp"
 
 namespace adios {
@@ -26,8 +27,9 @@ std::vector<Result<typename M::Reply>> ask_all(Session& session,
 
 Result<Record> file_record(Session& session, const Path& path) {
   Record record = ADIOS_TRY(record_of(session, path));
-  if (!record.layout) return fail(Code::kIsDirectory).within(path.label());
-  return record;
+  if (record.layout) return record;
+  if (is_directory_id(record.attributes.id)) return fail(Code::kIsDirectory).within(path.label());
+  return fail(Code::kInvalid, "{}: not a regular file", path.label());
 }
 
 }  // namespace
@@ -79,15 +81,8 @@ Result<std::vector<FragmentReport>> fragments_of(Session& session, const Path& p
 Result<Descriptor> descriptor_of(Session& session, const Path& path) {
   const Record record = ADIOS_TRY(file_record(session, path));
   const FileId id = record.attributes.id;
-  Descriptor descriptor{session.roster().map().name, fmt::format("file_{:x}", raw(id))};
-  descriptor.description = ADIOS_TRY(session.ask(id, GetDescription{id}).within(path.label()));
-  const std::vector<View> views = slot_views(*record.layout);
-  for (size_t slot = 0; slot < views.size(); ++slot) {
-    const auto [server, index] =
-        ADIOS_TRY(session.roster().place(record.layout->slots[slot].devices[0]));
-    descriptor.devices.push_back({server->name, std::to_string(index), views[slot]});
-  }
-  return descriptor;
+  std::string description = ADIOS_TRY(session.ask(id, GetDescription{id}).within(path.label()));
+  return describe(session.roster(), id, *record.layout, std::move(description));
 }
 
 }  // namespace adios

@@ -4,6 +4,8 @@
 #include <charconv>
 #include <filesystem>
 
+#include "comm/attribute_commands.hpp"
+
 namespace adios {
 namespace {
 
@@ -54,14 +56,22 @@ Result<Placement> place_described(const Roster& roster, const Descriptor& descri
 
 }  // namespace
 
-Result<Placement> place(const Session& session, const Distribution& distribution) {
+Result<Placement> place(const Roster& roster, const Distribution& distribution) {
   if (distribution.descriptor) {
-    return place_described(session.roster(), *distribution.descriptor).within("descriptor");
+    return place_described(roster, *distribution.descriptor).within("descriptor");
+  }
+  return Placement{{.stripe_bytes = distribution.stripe_bytes}, distribution.width};
+}
+
+Result<Placement> place(const Session& session, const Distribution& distribution) {
+  Placement placement = ADIOS_TRY(place(session.roster(), distribution));
+  if (distribution.descriptor) return placement;
+  if (distribution.stripe_bytes == 0 && distribution.width == 0) {
+    placement.layout.version = kSuggestedLayout;
   }
   // A client that has not read the whole island file leaves to the servers what it was not told.
   const DefaultLayout& own = session.settings().tuning.layout;
   const bool knows_island = !session.settings().servers.empty();
-  Placement placement{{.stripe_bytes = distribution.stripe_bytes}, distribution.width};
   if (distribution.stripe_bytes == 0 &&
       (knows_island || own.stripe_bytes != DefaultLayout().stripe_bytes)) {
     placement.layout.stripe_bytes = own.stripe_bytes;
@@ -70,6 +80,18 @@ Result<Placement> place(const Session& session, const Distribution& distribution
     placement.width = own.width;
   }
   return placement;
+}
+
+Result<Descriptor> describe(const Roster& roster, FileId id, const Layout& layout,
+                            std::string description) {
+  Descriptor descriptor{roster.map().name, fmt::format("file_{:x}", raw(id))};
+  descriptor.description = std::move(description);
+  const std::vector<View> views = slot_views(layout);
+  for (size_t slot = 0; slot < views.size(); ++slot) {
+    const auto [server, index] = ADIOS_TRY(roster.place(layout.slots.at(slot).devices.at(0)));
+    descriptor.devices.push_back({server->name, std::to_string(index), views[slot]});
+  }
+  return descriptor;
 }
 
 }  // namespace adios

@@ -1,5 +1,6 @@
 #include "libclient/names.hpp"
 
+#include "libclient/attributes.hpp"
 #include "libclient/measure.hpp"
 
 namespace adios {
@@ -104,8 +105,8 @@ Result<> list(Session& session, const Path& path, bool with_attributes,
 }
 
 Result<> make_directory(Session& session, const Path& path, uint32_t mode) {
-  const Place place = ADIOS_TRY(locate_name(session, path, Code::kExists));
-  return done(session.ask(place.directory, MakeDirectory{place.directory, place.name, mode}), path);
+  ADIOS_TRY(make_node(session, path, FileType::kDirectory, mode));
+  return {};
 }
 
 Result<> make_directories(Session& session, const Path& path, uint32_t mode) {

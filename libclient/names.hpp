@@ -9,15 +9,19 @@
 namespace adios {
 
 /// An island path, with or without "adios:". One that does not start with '/' starts at `base`.
+/// Every call refuses one that names its island, "adios://ISLAND/path": Islands resolves those.
 struct Path {
   Path(std::string written, FileId from = kRootDirectory);
   Path(const char* written) : Path(std::string(written)) {}
+  /// For a name that may itself start with "adios:".
+  static Path verbatim(std::string text, FileId from);
 
   /// "adios:/dir/file", safe to print.
   std::string label() const;
 
   std::string text;
   FileId base;
+  bool names_island = false;  ///< Then `text` is all that was written.
 };
 
 enum class Follow : uint8_t { kNo, kYes };

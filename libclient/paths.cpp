@@ -15,6 +15,9 @@ class Walk {
   explicit Walk(Session& session) : session_(session) {}
 
   Result<Place> locate(const Path& path) {
+    if (path.names_island) {
+      return fail(Code::kInvalid, "it names an island, but only a path within this one will do");
+    }
     std::string_view rest = path.text;
     if (rest.size() > kMaxPathBytes) {
       return fail(Code::kNameTooLong, "a path has at most {} bytes", kMaxPathBytes);
@@ -61,21 +64,28 @@ class Walk {
 }  // namespace
 
 Path::Path(std::string written, FileId from) : text(std::move(written)), base(from) {
-  if (text.starts_with(kScheme)) text.erase(0, kScheme.size());
+  if (!text.starts_with(kScheme)) return;
+  const std::string_view rest = std::string_view(text).substr(kScheme.size());
+  names_island = rest.starts_with("//") && rest.size() > 2 && rest[2] != '/';
+  if (!names_island) text.erase(0, kScheme.size());
+}
+
+Path Path::verbatim(std::string text, FileId from) {
+  Path path("", from);
+  path.text = std::move(text);
+  return path;
 }
 
 std::string Path::label() const {
+  const std::string shown = printable(std::string_view(text).substr(0, kMaxPathBytes));
   const bool lacks_slash = base == kRootDirectory && !text.starts_with('/');
-  return fmt::format("{}{}{}", kScheme, lacks_slash ? "/" : "",
-                     printable(std::string_view(text).substr(0, kMaxPathBytes)));
+  return names_island ? shown : fmt::format("{}{}{}", kScheme, lacks_slash ? "/" : "", shown);
 }
 
 Result<Path> link_target(Session& session, const Place& place, FileId link) {
   Result<Record> record = session.ask(link, GetRecord{link});
   if (!record) return record.is(Code::kNotFound) ? fail(Code::kStale) : record.error();
-  Path target("", place.directory);
-  target.text = std::move(record->target);
-  return target;
+  return Path::verbatim(std::move(record->target), place.directory);
 }
 
 Result<Place> locate(Session& session, const Path& path) {

@@ -12,11 +12,22 @@ using namespace std::chrono_literals;
 /// A buddy or an entry that is silent for this long is passed over.
 constexpr Duration kShortWait = 500ms;
 
+thread_local const Credentials* acting_as = nullptr;
+
 uint32_t in_ms(Duration time) {
   return static_cast<uint32_t>(std::clamp<int64_t>(time / 1ms, 1, UINT32_MAX));
 }
 
 }  // namespace
+
+ActingAs::ActingAs(Credentials who)
+    : who_(std::move(who)), outer_(std::exchange(acting_as, &who_)) {}
+
+ActingAs::~ActingAs() { acting_as = outer_; }
+
+const Credentials& Session::caller() const {
+  return acting_as != nullptr ? *acting_as : options_.who;
+}
 
 template <class T>
 Result<T> Session::await(const std::function<void(Callback<T>)>& start) {
@@ -150,15 +161,16 @@ void Session::pause(Duration time) {
 }
 
 Result<Bytes> Session::ask_raw(PartitionId partition, Opcode opcode, Bytes body) {
-  return await<Bytes>([&](Callback<Bytes> done) {
-    ask_on_loop(partition, opcode, std::move(body), std::move(done));
-  });
+  Order order{.who = caller(), .opcode = opcode, .body = std::move(body)};
+  return await<Bytes>(
+      [&](Callback<Bytes> done) { ask_on_loop(partition, std::move(order), std::move(done)); });
 }
 
-void Session::ask_on_loop(PartitionId partition, Opcode opcode, Bytes body, Callback<Bytes> done) {
+void Session::ask_on_loop(PartitionId partition, Order order, Callback<Bytes> done) {
   const uint64_t sequence = ++last_sequence_;
   open_sequences_.insert(sequence);
-  Order order{{id_, sequence}, *open_sequences_.begin(), options_.who, opcode, std::move(body)};
+  order.request = {id_, sequence};
+  order.oldest_open = *open_sequences_.begin();
   Callback<Bytes> answered = [this, sequence, done = std::move(done)](Result<Bytes> reply) {
     open_sequences_.erase(sequence);
     done(std::move(reply));
@@ -269,7 +281,7 @@ void Session::release(PartitionId partition) {
 
 void Session::close_later(PartitionId partition, const Close& command) {
   runtime_->loop().post([this, partition, command] {
-    ask_on_loop(partition, Close::kOpcode, encode(command),
+    ask_on_loop(partition, {.who = options_.who, .opcode = Close::kOpcode, .body = encode(command)},
                 [this, partition, command](Result<Bytes> reply) {
                   if (!reply && is_passing(reply.error())) close_later(partition, command);
                 });

@@ -25,6 +25,19 @@ struct SessionOptions {
   std::string machine;
 };
 
+/// While it lives, what this thread asks of any session is asked in the name of `who`. They nest.
+class ActingAs {
+ public:
+  explicit ActingAs(Credentials who);
+  ActingAs(const ActingAs&) = delete;
+  ActingAs& operator=(const ActingAs&) = delete;
+  ~ActingAs();
+
+ private:
+  Credentials who_;
+  const Credentials* outer_;
+};
+
 /// Safe from any thread. Every call blocks, for at most the timeout without progress. In a forked
 /// child every call fails, and the last reference leaves the parent's sockets alone.
 class Session {
@@ -38,6 +51,8 @@ class Session {
   const Settings& settings() const { return options_.settings; }
   ServerId buddy() const { return buddy_; }
   ClientId id() const { return id_; }
+  /// In whose name this thread asks: see ActingAs.
+  const Credentials& caller() const;
   Result<ClientCounters> counters();
   /// Fails in a forked child.
   Result<> usable() const;
@@ -106,7 +121,7 @@ class Session {
   void befriend(ServerId server, Callback<> done);
   void replace_buddy();
   Result<Bytes> ask_raw(PartitionId partition, Opcode opcode, Bytes body);
-  void ask_on_loop(PartitionId partition, Opcode opcode, Bytes body, Callback<Bytes> done);
+  void ask_on_loop(PartitionId partition, Order order, Callback<Bytes> done);
   void relay(PartitionId partition, const Order& order, const Callback<Bytes>& done);
   std::vector<Result<Bytes>> call_each_raw(Opcode opcode,
                                            const std::vector<std::pair<ServerId, Bytes>>& requests,

@@ -4,7 +4,7 @@
 
 #include <filesystem>
 
-#include "comm/transport.hpp"
+#include "comm/inprocess.hpp"
 #include "common/machine.hpp"
 #include "directory/sqlite_store.hpp"
 #include "diskmgr/memory_backend.hpp"
@@ -54,7 +54,10 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   host->network_ = ADIOS_TRY(IoLoop::start("network"));
   host->names_ = ADIOS_TRY(IoLoop::start("names"));
   host->sync_ = ADIOS_TRY(IoLoop::start("sync"));
-  host->transport_ = host->network_->make_transport(self.tuning.transport != TransportKind::kTcp);
+  host->transport_ =
+      options.hub != nullptr
+          ? options.hub->make_transport(*host->network_)
+          : host->network_->make_transport(self.tuning.transport != TransportKind::kTcp);
   Result<> started;
   host->network_->run([&] {
     host->server_ = std::make_unique<Server>(ServerParts{

@@ -10,6 +10,7 @@
 
 namespace adios {
 
+class InProcessHub;
 class Server;
 
 struct HostOptions {
@@ -20,6 +21,8 @@ struct HostOptions {
   /// On the server's own thread, as in ServerParts.
   Task on_ready;
   Callback<> on_end;
+  /// If set, the server listens there and on no socket. Used only during `start`.
+  InProcessHub* hub = nullptr;
 };
 
 class Host {

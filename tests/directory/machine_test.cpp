@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "directory/machine.hpp"
+#include "directory/coordination.hpp"
 #include "directory/memory_store.hpp"
 #include "directory/placement.hpp"
 #include "tests/support/check.hpp"
@@ -218,7 +218,7 @@ TEST_CASE("a stripe goes to different servers first, and leaves unusable devices
 }
 
 TEST_CASE("stored rows, and the place of a directory, keep their bytes") {
-  Node node{{FileId{2}, FileType::kFile, 0644, 3, 4, 1, 5, false, 6, 7, 8}};
+  Node node{{FileId{2}, FileType::kFile, 0644, 3, 4, 1, 5, false, 6, 7, 8, 12}};
   node.contents = {9, Generation{10}, {{Generation{10}, 5}}, {{5, true}}, {Epoch{11}}};
   CHECK(hex(encode(node)) ==
         "0200000000000000"
@@ -232,6 +232,7 @@ TEST_CASE("stored rows, and the place of a directory, keep their bytes") {
         "0600000000000000"
         "0700000000000000"
         "0800000000000000"
+        "0c00000000000000"
         "0000000000000000"
         "01000000"
         "00000000"
@@ -256,6 +257,58 @@ TEST_CASE("stored rows, and the place of a directory, keep their bytes") {
   CHECK(raw(make_directory_id(PartitionId{0x0a0b}, 3)) == 0x0a0b000000000007);
   // XXH64 of the bytes 01 00 00 00 00 00 00 00 is 9f29cb17a2a49995.
   CHECK(raw(Partitions(256).roster->partition_of(kRootDirectory)) == 0x95);
+}
+
+TEST_CASE("locks, pointers and groups leave no row behind, after a close or a death") {
+  Partitions island(1);
+  const FileId id = island.create("f");
+  const HandleId handle{2};
+  const Opened opened = must(island.ask(id, Attach{id, {.handle = handle, .group = "t"}}));
+  const Tenant tenant{id, handle, opened.tenure};
+  must(island.ask(id, SetLock{tenant, {.owner = 1}}));
+  CHECK_FALSE(must(island.ask(id, SetLock{tenant, {.owner = 2}, Ticket{9}})).granted);
+  must(island.ask(id, SeekPointer{tenant, 5}));
+  const FileId group = must(island.ask(id, JoinGroup{"g", 0, HandleId{3}}));
+  must(island.ask(id, Contribute{{group, HandleId{3}}, 0}));
+  must(island.ask(id, JoinGroup{"g", 0, HandleId{4}}));
+  must(island.ask(id, Contribute{{group, HandleId{3}}, 1}));
+  must(island.ask(id, JoinGroup{"g", 2, HandleId{5}}));
+  const auto present = [&] {
+    Tables tables(island.store, {});
+    const ClientId client = Partitions::kClient;
+    return std::vector{tables.has(keys::lock_table(id)),
+                       tables.has(keys::pointer(id, "t")),
+                       tables.has(keys::group_id("g")),
+                       tables.has(keys::group(group)),
+                       tables.has(keys::open_round(group)),
+                       tables.has(keys::full_round(group)),
+                       tables.has(keys::contribution(group, {client, HandleId{3}})),
+                       tables.has(keys::hold(client, group))};
+  };
+  CHECK(present() == std::vector(8, true));
+  if (GENERATE(true, false)) {
+    must(island.own({}, Expire{Partitions::kClient}));
+  } else {
+    for (uint64_t one = 1; one <= 5; ++one) must(island.ask(id, Close{.handle = HandleId{one}}));
+  }
+  CHECK(present() == std::vector(8, false));
+}
+
+TEST_CASE("a file takes no lock beyond the limit, and can still be unlocked") {
+  Partitions island(1);
+  const FileId id = island.create("f");
+  const Tenant tenant{id, HandleId{1}, must(island.ask(id, Attach{id, {HandleId{1}}})).tenure};
+  LockTable full;
+  for (uint64_t at = 0; at < kMaxLocks; ++at) {
+    full.held.push_back(
+        {{Partitions::kClient, HandleId{1}}, {LockMode::kShared, 4 * at, 4 * at + 3}});
+  }
+  Tables tables(island.store, {});
+  tables.put(keys::lock_table(id), full);
+  must(tables.flush());
+  CHECK(island.ask(id, SetLock{tenant, {LockMode::kExclusive, 3, 4}}).is(Code::kLimit));
+  CHECK(island.ask(id, SetLock{tenant, {LockMode::kUnlocked, 1, 2}}).is(Code::kLimit));
+  CHECK_FALSE(must(island.ask(id, SetLock{tenant, {LockMode::kUnlocked}})).holds_any);
 }
 
 TEST_CASE("a data request keeps its bytes") {

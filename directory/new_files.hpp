@@ -1,0 +1,27 @@
+// Where a new file's bytes will lie.
+#pragma once
+
+#include <functional>
+
+#include "comm/commands.hpp"
+#include "comm/messages.hpp"
+#include "common/store.hpp"
+
+namespace adios {
+
+/// The server's own, for what neither the creator nor the directory says.
+struct StripeDefaults {
+  uint64_t stripe_bytes = 0;
+  uint32_t width = 0;
+};
+
+/// Completes the layout in `order`, an Open, if that may create a file. This comes before the order
+/// enters the log, since it depends on this server's settings. Stripes go only to `usable` devices.
+Result<> place_new_file(Order& order, Store& store, const Roster& roster,
+                        const StripeDefaults& defaults,
+                        const std::function<bool(ServerId, DeviceId)>& usable);
+
+/// Whether a file can have this layout on this island.
+Result<> check_layout(const Roster& roster, const Layout& layout);
+
+}  // namespace adios
