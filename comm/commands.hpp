@@ -105,6 +105,10 @@ struct Renew {
 
 /// Tells one client's open files apart.
 enum class HandleId : uint64_t {};
+/// Rises when a handle whose lease had run out takes a new one.
+enum class Tenure : uint64_t {};
+/// Tells one client's requests for locks apart.
+enum class Ticket : uint64_t {};
 
 /// How a client holds a file.
 struct Hold {
@@ -113,7 +117,7 @@ struct Hold {
   bool write = false;
   bool append = false;
   bool unique = false;  ///< No one outside `group` may hold the file too.
-  std::string group;
+  std::string group;    ///< The handles of a file that agree on it share a pointer.
   uint32_t lease_ms = 0;
 
   ADIOS_FIELDS(handle, read, write, append, unique, group, lease_ms)
@@ -134,8 +138,9 @@ struct Opened {
   std::optional<Record> record;
   Epoch epoch{};
   bool created = false;
+  Tenure tenure{};
 
-  ADIOS_FIELDS(entry, record, epoch, created)
+  ADIOS_FIELDS(entry, record, epoch, created, tenure)
 };
 
 /// Opens a name. With `create` and an empty name, makes a file that has no name yet.
@@ -152,7 +157,8 @@ struct Open {
   ADIOS_FIELDS(directory, name, hold, create, exclusive, mode)
 };
 
-/// Opens by id. For a handle that is still held, only reports.
+/// Opens by id; a file without a name only if the client holds it. For a handle that is still
+/// held, only reports.
 struct Attach {
   static constexpr Opcode kOpcode{111};
   using Reply = Opened;
@@ -173,9 +179,24 @@ struct Progress {
   ADIOS_FIELDS(generation, ends, exact, modified)
 };
 
-/// With no `file`: whichever file of the partition has this handle, if any.
+/// Gives up a file or a seat in a group. With no `file`: whichever of the partition has this
+/// handle, if any.
 struct Close {
   static constexpr Opcode kOpcode{112};
+  using Reply = Empty;
+  FileId file{};
+  HandleId handle{};
+  Progress progress;
+  /// If not zero, the file stays open, and only this request's place in the queue or lock of
+  /// atomic mode is given up. kStale if it has neither.
+  Ticket ticket{};
+
+  ADIOS_FIELDS(file, handle, progress, ticket)
+};
+
+/// Brings the record up to date with a writer that goes on.
+struct Report {
+  static constexpr Opcode kOpcode{180};
   using Reply = Empty;
   FileId file{};
   HandleId handle{};

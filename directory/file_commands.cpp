@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "directory/context.hpp"
+#include "directory/coordination.hpp"
 
 namespace adios {
 namespace {
@@ -31,6 +31,7 @@ Result<Node> held_for_writing(Context& context, FileId file, HandleId handle) {
 }
 
 Result<Opened> add_holder(Context& context, Node& node, const Hold& hold) {
+  if (hold.group.size() > kMaxNameBytes) return fail(Code::kNameTooLong);
   for (const Holder& other : node.holders) {
     if ((hold.unique || other.hold.unique) &&
         (hold.group.empty() || hold.group != other.hold.group)) {
@@ -41,12 +42,13 @@ Result<Opened> add_holder(Context& context, Node& node, const Hold& hold) {
     return fail(Code::kLimit, "a file can be open at most {} times", kMaxHolders);
   }
   const Epoch epoch{hold.write ? context.head.tick : 0};
-  node.holders.push_back({context.client(), hold, epoch});
+  const Tenure tenure{context.head.tick};
+  node.holders.push_back({context.client(), hold, epoch, tenure});
   context.save(node);
   context.tables.put(keys::hold(context.client(), node.attributes.id), hold.lease_ms);
   context.effects.lease_ms = hold.lease_ms;
   Record record = ADIOS_TRY(record_of(context, node));
-  return Opened{{node.attributes.id, FileType::kFile}, std::move(record), epoch};
+  return Opened{{node.attributes.id, FileType::kFile}, std::move(record), epoch, false, tenure};
 }
 
 Result<Opened> create(Context& context, const Open& command, const Node& parent) {
@@ -95,7 +97,35 @@ void take_progress(Context& context, Node& node, const Progress& progress) {
   }
 }
 
+/// Removes a holder, with its locks and its share in a pointer.
+void remove_holder(Context& context, Node& node, std::vector<Holder>::iterator holder) {
+  const Holder gone = std::move(*holder);
+  node.holders.erase(holder);
+  const FileId id = node.attributes.id;
+  drop_locks(context, id, {gone.client, gone.hold.handle});
+  const auto shares = [&](const Holder& other) { return other.hold.group == gone.hold.group; };
+  if (!gone.hold.group.empty() && std::ranges::none_of(node.holders, shares)) {
+    context.tables.erase(keys::pointer(id, gone.hold.group));
+  }
+  if (std::ranges::count(node.holders, gone.client, &Holder::client) == 0) {
+    context.tables.erase(keys::hold(gone.client, id));
+  }
+}
+
 }  // namespace
+
+Result<Tenancy> tenancy_of(Context& context, const Tenant& tenant) {
+  Result<Node> node = context.raw_node(tenant.file);
+  if (!node) return fail(Code::kStale);
+  const auto holder = find_holder(*node, context.client(), tenant.handle);
+  if (holder == node->holders.end() || holder->tenure != tenant.tenure) return fail(Code::kStale);
+  return Tenancy{std::move(holder->hold), node->contents.generation, node->doubt};
+}
+
+Result<Empty> run(Context& context, const CheckTenure& command) {
+  ADIOS_TRY(tenancy_of(context, command.tenant));
+  return Empty{};
+}
 
 Result<Record> run(Context& context, const GetRecord& command) {
   const Node node = ADIOS_TRY(context.node(command.file));
@@ -124,13 +154,18 @@ Result<Opened> run(Context& context, const Open& command) {
 
 Result<Opened> run(Context& context, const Attach& command) {
   Node node = ADIOS_TRY(context.node(command.file));
+  if (node.attributes.type == FileType::kDirectory) return fail(Code::kIsDirectory);
   if (node.attributes.type != FileType::kFile) return fail(Code::kInvalid, "not a regular file");
   if (const auto held = find_holder(node, context.client(), command.hold.handle);
       held != node.holders.end()) {
     Record record = ADIOS_TRY(record_of(context, node));
-    return Opened{{command.file, FileType::kFile}, std::move(record), held->epoch};
+    return Opened{
+        {command.file, FileType::kFile}, std::move(record), held->epoch, false, held->tenure};
   }
-  if (node.attributes.links == 0 && !command.again) return fail(Code::kNotFound);
+  if (node.attributes.links == 0 && !command.again &&
+      !context.tables.has(keys::hold(context.client(), command.file))) {
+    return fail(Code::kNotFound);
+  }
   if (!command.again || !owns(context.who(), node.attributes)) {
     ADIOS_TRY(permit(context.who(), node.attributes,
                      (command.hold.read ? kMayRead : 0) | (command.hold.write ? kMayWrite : 0)));
@@ -144,17 +179,25 @@ Result<Empty> run(Context& context, const Close& command) {
       ADIOS_TRY(run(context, Close{FileId{keys::last_number(row.key.bytes)}, command.handle}));
     }
   }
+  if (command.ticket != Ticket{}) return end_ticket(context, command.file, command.ticket);
   Result<Node> node = context.raw_node(command.file);
-  if (!node) return Empty{};
+  if (!node) {
+    leave_group(context, {command.file, command.handle});
+    return Empty{};
+  }
   // If the lease has run out, the owners' word settles the size.
   const auto holder = find_holder(*node, context.client(), command.handle);
   if (holder == node->holders.end()) return Empty{};
   if (holder->hold.write) take_progress(context, *node, command.progress);
-  node->holders.erase(holder);
-  if (std::ranges::count(node->holders, context.client(), &Holder::client) == 0) {
-    context.tables.erase(keys::hold(context.client(), command.file));
-  }
+  remove_holder(context, *node, holder);
   context.save(*node);
+  return Empty{};
+}
+
+Result<Empty> run(Context& context, const Report& command) {
+  Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
+  take_progress(context, node, command.progress);
+  context.save(node);
   return Empty{};
 }
 
@@ -206,12 +249,18 @@ Result<Reserve::Reply> run(Context& context, const Reserve& command) {
 Result<Empty> run(Context& context, const Expire& command) {
   for (const auto& row : context.tables.scan(keys::holds(command.client), SIZE_MAX)) {
     context.tables.erase(row.key);
-    Node node = ADIOS_TRY(context.raw_node(FileId{keys::last_number(row.key.bytes)}));
-    const auto is_gone = [&](const Holder& holder) { return holder.client == command.client; };
-    for (const Holder& holder : node.holders) {
-      if (is_gone(holder) && holder.hold.write) doubt(context, node);
+    const FileId id{keys::last_number(row.key.bytes)};
+    if (context.tables.has(keys::group(id))) {
+      expire_members(context, id, command.client);
+      continue;
     }
-    std::erase_if(node.holders, is_gone);
+    Node node = ADIOS_TRY(context.raw_node(id));
+    for (auto index = std::ssize(node.holders) - 1; index >= 0; --index) {
+      const auto holder = node.holders.begin() + index;
+      if (holder->client != command.client) continue;
+      if (holder->hold.write) doubt(context, node);
+      remove_holder(context, node, holder);
+    }
     context.save(node);
   }
   return Empty{};
@@ -248,7 +297,10 @@ std::vector<Handler> file_handlers() {
       handler<Flush, kDurableChange>(),
       handler<Truncate, kDurableChange>(),
       handler<Reserve, kChange>(),
-      handler<Expire, kChange>(),
+      handler<Report, kChange>(),
+      handler<CheckTenure, kQuery>(),
+      // The next holder of a lock fences writers on the word of this.
+      handler<Expire, kDurableChange>(),
       handler<Surveyed, kChange>(),
       handler<Forget, kChange>(),
   };

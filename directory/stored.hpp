@@ -26,8 +26,9 @@ struct Holder {
   ClientId client{};
   Hold hold;
   Epoch epoch{};
+  Tenure tenure{};
 
-  ADIOS_FIELDS(client, hold, epoch)
+  ADIOS_FIELDS(client, hold, epoch, tenure)
 };
 
 /// The record of a file, directory or symbolic link.

@@ -14,6 +14,7 @@ struct Key {
   std::string bytes;
 };
 
+// Letters in upper case, other than H, belong to directory/coordination.hpp.
 namespace keys {
 
 std::string number(uint64_t value);
@@ -34,7 +35,7 @@ inline Key<Empty> lock(FileId id, const std::string& name = {}) {
 inline Key<Empty> move_lock() { return lock(FileId{}); }
 inline Key<Memory> memories() { return {"m"}; }
 inline Key<Memory> memory(ClientId client) { return {"m" + number(raw(client))}; }
-/// A client holds a file; the row is its lease in milliseconds.
+/// A client holds a file, or a seat in a group; the row is its lease in milliseconds.
 inline Key<uint32_t> holds() { return {"h"}; }
 inline Key<uint32_t> holds(ClientId client) { return {"h" + number(raw(client))}; }
 inline Key<uint32_t> hold(ClientId client, FileId id) {

@@ -16,13 +16,18 @@ struct OpenOptions {
   bool exclusive = false;  ///< With `create`: fail if the name exists.
   bool truncate = false;
   bool append = false;           ///< This handle will mostly `append`, which makes that cheaper.
-  bool unique = false;           ///< No one else may have the file open.
+  bool unique = false;           ///< No one outside `group` may have the file open.
   bool delete_on_close = false;  ///< Removes the name, if it still stands for this file.
   /// Makes a new file that gets its name only from `publish`, and vanishes otherwise.
   bool unnamed = false;
   uint32_t mode = 0644;
   Distribution distribution;  ///< Used if the file is created.
+  /// Group::token, or any other name of up to kMaxNameBytes. The handles of a file that agree on
+  /// it have a SharedPointer, and `unique` does not keep them from each other.
+  std::string group;
 };
+
+struct Tenant;
 
 /// A view with its evaluator. By default, the whole file.
 class FileView {
@@ -51,6 +56,10 @@ class File {
  public:
   static Result<std::shared_ptr<File>> open(const SessionPtr& session, const Path& path,
                                             const OpenOptions& options);
+  /// A file that has lost its last name opens only while this client has it open. The options
+  /// that are about a name are refused.
+  static Result<std::shared_ptr<File>> open(const SessionPtr& session, FileId id,
+                                            const OpenOptions& options);
   File(const File&) = delete;
   File& operator=(const File&) = delete;
   /// Closes the file if that was not done, and drops the error.
@@ -67,22 +76,37 @@ class File {
   /// What was written, and the file's path, survive a power cut. kLost, once, if a power cut may
   /// have taken some of it already.
   Result<> sync();
+  /// Tells the record how far this handle has written, and sets the modification time, as a close
+  /// does. Waits for no disk, and sends nothing if there was no write since the last report.
+  Result<> report();
+  /// The writes so far will not set the modification time. Call it before setting the times.
+  void forget_modified();
+  /// In atomic mode each read, write, append, `size` and `set_size` happens at one instant for
+  /// all other handles in atomic mode.
+  void set_atomic(bool atomic) { atomic_ = atomic; }
+  bool atomic() const { return atomic_; }
   /// Gives an unnamed file the path that it was opened with, in one step.
   Result<> publish(Replace replace);
   /// Later calls fail.
   Result<> close();
 
   FileId id() const { return id_; }
+  /// As of the open. The size is a lower bound unless it is settled.
+  const Attributes& attributes() const { return attributes_; }
   const Layout& layout() const { return layout_; }
   const std::string& label() const { return label_; }
   Session& session() const { return *session_; }
 
  private:
+  friend class Locks;
+  friend class SharedPointer;
+
   /// What this handle knows of the file in one generation.
   struct Knowledge {
     Generation generation{};
     Epoch epoch{};
     uint64_t least_size = 0;
+    Tenure tenure{};
   };
 
   File(SessionPtr session, std::string label, Place place, Hold hold, const Opened& opened,
@@ -90,6 +114,10 @@ class File {
 
   static Result<std::shared_ptr<File>> try_open(const SessionPtr& session, Path path,
                                                 const OpenOptions& options);
+  static Result<std::shared_ptr<File>> finish_open(const SessionPtr& session,
+                                                   const std::string& label, Place place, Hold hold,
+                                                   const Opened& opened,
+                                                   const OpenOptions& options);
   Result<Knowledge> knowledge(bool to_read, bool to_write) const;
   Result<TransferPlan> plan(uint64_t position, MutableByteSpan memory, const FileView& view) const;
   /// Repeats `attempt` while it fails because the handle is out of date, and names the file.
@@ -107,7 +135,20 @@ class File {
   Result<> refresh();
   void learn_size(Generation generation, uint64_t size);
 
+  Tenant tenant(const Knowledge& known) const;
+  /// With the lock held: whether a new lease would not make up for the loss of this one.
+  bool relies_on_lease() const { return holds_locks_ || atomic_calls_ > 0 || uses_pointer_; }
+  /// Fails if the handle has locks by its own account only.
+  Result<> confirm_locks();
+  /// In atomic mode, runs `access` under a lock on the bytes of the file that `range` spans.
+  Result<> atomically(bool changes, const Pattern& view, Range range,
+                      const std::function<Result<>()>& access);
+  /// Returns once no owner serves by a record older than `version`.
+  void fence(uint64_t version);
+
   Progress progress() const;
+  template <class C>
+  Result<> send_progress(Progress reported);
   /// Sets the plan's range, and the parts that own it.
   void aim(TransferPlan& plan, Range range, Generation generation) const;
   void note_cycle(uint32_t slot, PowerCycle cycle);
@@ -117,7 +158,8 @@ class File {
   Result<> try_write(TransferPlan plan, const Knowledge& known);
   Result<uint64_t> reserve(uint64_t bytes, const Knowledge& known);
   Result<uint64_t> try_size(const Knowledge& known);
-  Result<> try_set_size(uint64_t size);
+  Result<uint64_t> append_at_end(ByteSpan memory);
+  Result<Attributes> try_set_size(uint64_t size);
   Result<> try_sync();
 
   const SessionPtr session_;
@@ -127,7 +169,9 @@ class File {
   const FileId id_;
   const Layout layout_;
   const Fragmenter fragmenter_;
+  Attributes attributes_;
   bool delete_on_close_ = false;
+  std::atomic<bool> atomic_ = false;
 
   mutable std::mutex mutex_;
   bool open_ = true;
@@ -135,6 +179,13 @@ class File {
   Progress progress_;
   size_t writes_under_way_ = 0;
   uint64_t writes_begun_ = 0;
+  uint64_t writes_reported_ = 0;
+  bool holds_locks_ = false;
+  uint64_t locks_as_of_ = 0;  ///< The order of the answer that said so.
+  size_t atomic_calls_ = 0;
+  bool uses_pointer_ = false;
+  bool lapsed_ = false;  ///< It lost a lease that it relied on.
+  uint64_t fenced_ = 0;
   std::map<uint32_t, PowerCycle> unsynced_in_;  ///< By slot.
   std::optional<Error> loss_;  ///< Of acknowledged writes; the next sync or close reports it.
 };

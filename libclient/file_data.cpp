@@ -8,6 +8,8 @@
 namespace adios {
 namespace {
 
+constexpr Range kAllBytes{0, kMaxFileBytes};
+
 /// One plan type serves both directions; a write never stores through it.
 MutableByteSpan as_plan_memory(ByteSpan memory) {
   return {const_cast<std::byte*>(memory.data()), memory.size()};
@@ -61,7 +63,12 @@ Result<ReadCount> File::read(uint64_t position, MutableByteSpan memory, const Fi
   const MutableByteSpan possible =
       memory.first(std::min<uint64_t>(memory.size(), limit - position));
   const TransferPlan whole = ADIOS_TRY(plan(position, possible, view));
-  const uint64_t real = ADIOS_TRY(persist([&] { return try_read(whole); }));
+  uint64_t real = 0;
+  const auto access = [&]() -> Result<> {
+    real = ADIOS_TRY(persist([&] { return try_read(whole); }));
+    return confirm_locks();
+  };
+  ADIOS_TRY(atomically(false, whole.view, whole.request.range, access));
   return ReadCount{real, memory.size() - real};
 }
 
@@ -95,9 +102,11 @@ Result<uint64_t> File::try_read(TransferPlan plan) {
 
 Result<> File::write(uint64_t position, ByteSpan memory, const FileView& view) {
   const TransferPlan whole = ADIOS_TRY(plan(position, as_plan_memory(memory), view));
-  return persist([&]() -> Result<> {
-    const Knowledge known = ADIOS_TRY(knowledge(false, true));
-    return try_write(whole, known);
+  return atomically(true, whole.view, whole.request.range, [&] {
+    return persist([&]() -> Result<> {
+      const Knowledge known = ADIOS_TRY(knowledge(false, true));
+      return try_write(whole, known);
+    });
   });
 }
 
@@ -139,6 +148,16 @@ Result<> File::try_write(TransferPlan plan, const Knowledge& known) {
 }
 
 Result<uint64_t> File::append(ByteSpan memory) {
+  uint64_t offset = 0;
+  const auto access = [&]() -> Result<> {
+    offset = ADIOS_TRY(append_at_end(memory));
+    return {};
+  };
+  ADIOS_TRY(atomically(true, {}, kAllBytes, access));
+  return offset;
+}
+
+Result<uint64_t> File::append_at_end(ByteSpan memory) {
   // A reservation outlasts a new lease, but not a truncation.
   std::optional<Generation> reserved_in;
   uint64_t offset = 0;
@@ -162,10 +181,16 @@ Result<uint64_t> File::reserve(uint64_t bytes, const Knowledge& known) {
 }
 
 Result<uint64_t> File::size() {
-  return persist([&]() -> Result<uint64_t> {
-    const Knowledge known = ADIOS_TRY(knowledge(false, false));
-    return try_size(known);
-  });
+  uint64_t size = 0;
+  const auto access = [&] {
+    return persist([&]() -> Result<> {
+      const Knowledge known = ADIOS_TRY(knowledge(false, false));
+      size = ADIOS_TRY(try_size(known));
+      return {};
+    });
+  };
+  ADIOS_TRY(atomically(false, {}, kAllBytes, access));
+  return size;
 }
 
 Result<uint64_t> File::try_size(const Knowledge& known) {
@@ -178,37 +203,70 @@ Result<uint64_t> File::try_size(const Knowledge& known) {
 }
 
 Result<> File::set_size(uint64_t size) {
-  return persist([&] { return try_set_size(size); });
+  return atomically(true, {}, kAllBytes, [&]() -> Result<> {
+    ADIOS_TRY(persist([&] { return try_set_size(size); }));
+    return {};
+  });
 }
 
-Result<> File::try_set_size(uint64_t size) {
+Result<Attributes> File::try_set_size(uint64_t size) {
   ADIOS_TRY(knowledge(false, true));
   std::unique_lock lock(mutex_);
   const uint64_t writes_before = writes_begun_;
   lock.unlock();
   const Progress reported = progress();
   const Record record = ADIOS_TRY(session_->ask(id_, Truncate{id_, hold_.handle, size, reported}));
-  const Instant leases_end = session_->now() + kRecordLease + kRecordLease / 16;
 
   lock.lock();
   if (record.contents.generation > known_.generation) {
-    known_ = {record.contents.generation, known_.epoch, size};
+    known_ = {record.contents.generation, known_.epoch, size, known_.tenure};
     const bool wrote_since = writes_begun_ != writes_before;
     progress_ = {known_.generation, {}, reported.exact && !wrote_since, wrote_since};
   }
   lock.unlock();
+  fence(record.contents.version);
+  return record.attributes;
+}
 
-  // An owner that does not confirm may serve the old bytes until its lease on the record is over.
-  const auto replies =
-      measure(*session_, id_, layout_, {record.contents.version, false, kRecordLease});
+void File::fence(uint64_t version) {
+  // An owner that does not confirm may serve by the old record until its lease on that is over.
+  const Instant leases_end = session_->now() + kRecordLease + kRecordLease / 16;
+  const auto replies = measure(*session_, id_, layout_, {version, false, kRecordLease});
   const bool all_know = std::ranges::all_of(
       replies, [](const Result<Measure::Reply>& reply) { return reply || reply.is(Code::kLost); });
   if (!all_know) session_->pause(leases_end - session_->now());
-  return {};
+}
+
+/// Each write sets the modification time once, so times that are set after a report stand.
+template <class C>
+Result<> File::send_progress(Progress reported) {
+  std::unique_lock lock(mutex_);
+  reported.modified = std::exchange(progress_.modified, false);
+  lock.unlock();
+  const Result<Empty> sent = session_->ask(id_, C{id_, hold_.handle, reported});
+  if (sent) return {};
+  lock.lock();
+  progress_.modified |= reported.modified;
+  return sent.error();
+}
+
+Result<> File::report() {
+  return persist([&]() -> Result<> {
+    ADIOS_TRY(knowledge(false, false));
+    std::unique_lock lock(mutex_);
+    if (writes_begun_ == writes_reported_) return {};
+    const uint64_t covered = writes_under_way_ == 0 ? writes_begun_ : 0;
+    lock.unlock();
+    ADIOS_TRY(send_progress<Report>(progress()));
+    lock.lock();
+    writes_reported_ = std::max(writes_reported_, covered);
+    return {};
+  });
 }
 
 Result<> File::sync() {
-  return persist([&] { return try_sync(); });
+  ADIOS_TRY(persist([&] { return try_sync(); }));
+  return confirm_locks();
 }
 
 Result<> File::try_sync() {
@@ -227,7 +285,7 @@ Result<> File::try_sync() {
   };
   const auto replies = measure(*session_, id_, layout_, options);
   for (const auto& reply : replies) ADIOS_TRY(reply);
-  ADIOS_TRY(session_->ask(id_, Flush{id_, hold_.handle, reported}));
+  ADIOS_TRY(send_progress<Flush>(reported));
 
   lock.lock();
   for (uint32_t slot = 0, index = 0; slot < layout_.slots.size(); ++slot) {

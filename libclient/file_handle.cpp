@@ -12,7 +12,26 @@ Result<> check_options(const OpenOptions& options) {
   if (!options.write && (options.truncate || options.append || options.unnamed)) {
     return fail(Code::kInvalid, "this mode needs write access");
   }
+  if (options.group.size() > kMaxNameBytes) {
+    return fail(Code::kNameTooLong, "a group's token has at most {} bytes", kMaxNameBytes);
+  }
   return {};
+}
+
+Hold new_hold(Session& session, const OpenOptions& options) {
+  Hold hold = session.new_hold();
+  hold.read = options.read;
+  hold.write = options.write;
+  hold.append = options.append;
+  hold.unique = options.unique;
+  hold.group = options.group;
+  return hold;
+}
+
+Error lapse() {
+  return fail(Code::kIo,
+              "this client was silent for longer than its lease, and the handle has lost its "
+              "locks and its shared pointer; open the file again");
 }
 
 /// An open whose answer was lost may hold the file all the same, so it is taken back.
@@ -40,13 +59,21 @@ Result<FilePtr> File::open(const SessionPtr& session, const Path& path,
   return session->while_stale([&] { return try_open(session, path, options); });
 }
 
+Result<FilePtr> File::open(const SessionPtr& session, FileId id, const OpenOptions& options) {
+  const std::string label = fmt::format("file {:016x}", raw(id));
+  ADIOS_TRY(check_options(options).within(label));
+  if (options.create || options.unnamed || options.delete_on_close) {
+    return fail(Code::kInvalid, "{}: this mode needs a path", label);
+  }
+  const Hold hold = new_hold(*session, options);
+  const Opened opened = ADIOS_TRY(ask_to_open(*session, id, Attach{id, hold}).within(label));
+  return finish_open(session, label, {}, hold, opened, options);
+}
+
 Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenOptions& options) {
   const std::string label = path.label();
-  Open command{.hold = session->new_hold(), .exclusive = options.exclusive, .mode = options.mode};
-  command.hold.read = options.read;
-  command.hold.write = options.write;
-  command.hold.append = options.append;
-  command.hold.unique = options.unique;
+  Open command{
+      .hold = new_hold(*session, options), .exclusive = options.exclusive, .mode = options.mode};
   if (options.create || options.unnamed) {
     command.create = ADIOS_TRY(place(*session, options.distribution).within(label));
   }
@@ -72,13 +99,20 @@ Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenO
     if (attached.is(Code::kNotFound)) attached = fail(Code::kStale);
     opened = ADIOS_TRY(std::move(attached).within(label));
   }
+  return finish_open(session, label, std::move(where), command.hold, opened, options);
+}
 
+Result<FilePtr> File::finish_open(const SessionPtr& session, const std::string& label, Place place,
+                                  Hold hold, const Opened& opened, const OpenOptions& options) {
   if (!opened.record || !opened.record->layout) return fail(Code::kCorrupt).within(label);
   Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(*opened.record->layout).within(label));
-  FilePtr file(new File(session, label, where, command.hold, opened, std::move(fragmenter)));
+  FilePtr file(
+      new File(session, label, std::move(place), std::move(hold), opened, std::move(fragmenter)));
   const bool is_empty =
       opened.record->attributes.size == 0 && file->knows_all_writes(*opened.record);
-  if (options.truncate && !is_empty) ADIOS_TRY(file->set_size(0));
+  if (options.truncate && !is_empty) {
+    file->attributes_ = ADIOS_TRY(file->persist([&] { return file->try_set_size(0); }));
+  }
   file->delete_on_close_ = options.delete_on_close;
   return file;
 }
@@ -92,7 +126,8 @@ File::File(SessionPtr session, std::string label, Place place, Hold hold, const 
       id_(opened.entry.id),
       layout_(*opened.record->layout),
       fragmenter_(std::move(fragmenter)),
-      known_{opened.record->contents.generation, opened.epoch, opened.record->attributes.size},
+      attributes_(opened.record->attributes),
+      known_{opened.record->contents.generation, opened.epoch, attributes_.size, opened.tenure},
       progress_{known_.generation} {
   session_->keep(session_->roster().partition_of(id_));
 }
@@ -116,12 +151,15 @@ Result<> File::close() {
     session_->close_later(session_->roster().partition_of(id_), command);
     return closed.error().within(label_);
   }
-  if (const std::lock_guard lock(mutex_); loss_) return loss_->within(label_);
+  const std::lock_guard lock(mutex_);
+  if (loss_) return loss_->within(label_);
+  if (lapsed_) return lapse().within(label_);
   return removed || removed.is(Code::kNotFound) ? Result<>() : removed.error().within(label_);
 }
 
 Result<> File::publish(Replace replace) {
   ADIOS_TRY(knowledge(false, true).within(label_));
+  if (place_.name.empty()) return fail(Code::kInvalid, "{}: it was opened without a path", label_);
   const AddName command{place_.directory, place_.name, {id_}, replace == Replace::kYes};
   ADIOS_TRY(session_->ask(place_.directory, command).within(label_));
   return {};
@@ -131,6 +169,7 @@ Result<File::Knowledge> File::knowledge(bool to_read, bool to_write) const {
   ADIOS_TRY(session_->usable());
   const std::lock_guard lock(mutex_);
   if (!open_) return fail(Code::kBadHandle, "it is closed");
+  if (lapsed_) return lapse();
   if ((to_read && !hold_.read) || (to_write && !hold_.write)) {
     return fail(Code::kBadHandle, "it is not open for {}", to_read ? "reading" : "writing");
   }
@@ -144,6 +183,12 @@ Progress File::progress() const {
   return progress;
 }
 
+void File::forget_modified() {
+  if (!session_->usable()) return;
+  const std::lock_guard lock(mutex_);
+  progress_.modified = false;
+}
+
 /// Whether the record and this handle's progress together tell where every fragment ends.
 bool File::knows_all_writes(const Record& record) const {
   const std::lock_guard lock(mutex_);
@@ -153,7 +198,8 @@ bool File::knows_all_writes(const Record& record) const {
           writes_under_way_ == 0);
 }
 
-/// Learns the file's generation, and takes a new lease if the old one has run out.
+/// Learns the file's generation. If the lease has run out, takes a new one, unless something that
+/// went with the old one would be missed.
 Result<> File::refresh() {
   ADIOS_TRY(knowledge(false, false));
   const Result<Opened> opened = session_->ask(id_, Attach{id_, hold_, true});
@@ -164,9 +210,18 @@ Result<> File::refresh() {
   if (!opened->record) return fail(Code::kCorrupt);
   const Generation generation = opened->record->contents.generation;
   const std::lock_guard lock(mutex_);
+  if (!open_ || lapsed_ || (opened->tenure > known_.tenure && relies_on_lease())) {
+    // The handle has no use for the lease that it may just have taken.
+    session_->close_later(session_->roster().partition_of(id_),
+                          {id_, hold_.handle, {.exact = false}});
+    if (!open_) return fail(Code::kBadHandle, "it is closed");
+    lapsed_ = true;
+    return lapse();
+  }
+  known_.tenure = std::max(known_.tenure, opened->tenure);
   known_.epoch = std::max(known_.epoch, opened->epoch);
   if (generation > known_.generation) {
-    known_ = {generation, known_.epoch, opened->record->attributes.size};
+    known_ = {generation, known_.epoch, opened->record->attributes.size, known_.tenure};
     progress_.exact &= std::exchange(progress_.ends, {}).empty() && writes_under_way_ == 0;
     progress_.generation = generation;
   }
