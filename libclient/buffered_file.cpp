@@ -1,0 +1,308 @@
+#include "libclient/buffered_file.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <future>
+
+#include "libclient/task_pool.hpp"
+
+namespace adios {
+namespace {
+
+/// A call this large keeps the servers busy by itself, and a copy would only cost.
+constexpr uint64_t kLargeCallBytes = 4 * kMiB;
+constexpr Range kEverything{0, UINT64_MAX};
+
+constinit TaskPool pool(8);
+constinit std::atomic<size_t> buffers_in_process = 0;
+
+bool overlap(Range one, Range other) { return one.begin < other.end && other.begin < one.end; }
+
+/// Cut off at the largest offset.
+Range range_at(uint64_t offset, uint64_t bytes) {
+  offset = std::min(offset, kMaxFileBytes);
+  return {offset, offset + std::min(bytes, kMaxFileBytes - offset)};
+}
+
+}  // namespace
+
+struct BufferedFile::Buffer {
+  Range range;
+  Bytes data;
+  bool outdated = false;
+  std::shared_future<Result<ReadCount>> outcome;
+
+  explicit Buffer(Range covered) : range(covered) { ++buffers_in_process; }
+  Buffer(const Buffer&) = delete;
+  Buffer& operator=(const Buffer&) = delete;
+  ~Buffer() { --buffers_in_process; }
+
+  /// Null if the process has too many.
+  static BufferPtr make(Range covered) {
+    auto buffer = std::make_shared<Buffer>(covered);
+    return buffers_in_process <= kMaxProcessBuffers ? buffer : nullptr;
+  }
+
+  /// The task owns neither the buffer nor the file: both are kept until it has ended.
+  void start(std::function<Result<ReadCount>()> transfer) {
+    auto task = std::make_shared<std::packaged_task<Result<ReadCount>()>>(std::move(transfer));
+    outcome = task->get_future();
+    if (!pool.submit([task] { (*task)(); })) (*task)();
+  }
+
+  bool ended() const { return outcome.wait_for(Duration(0)) == std::future_status::ready; }
+
+  /// Waits, and copies the real bytes from `offset` on. After a failure there are none: the caller
+  /// then asks for just its own, which may lie on servers that are well.
+  size_t copy_out(uint64_t offset, MutableByteSpan memory) const {
+    const Result<ReadCount>& count = outcome.get();
+    const uint64_t skipped = offset - range.begin;
+    if (!count || count->real <= skipped) return 0;
+    const size_t bytes = std::min<uint64_t>(memory.size(), count->real - skipped);
+    std::memcpy(memory.data(), &data[skipped], bytes);
+    return bytes;
+  }
+};
+
+BufferedFile::BufferedFile(FilePtr file, Buffering buffering)
+    : file_(std::move(file)), buffering_(buffering) {}
+
+BufferedFile::~BufferedFile() {
+  if (!usable()) return;
+  await_writes(kEverything);
+  for (const BufferPtr& buffer : fetched_) buffer->outcome.wait();
+}
+
+/// Comes before the lock, which a forked child may find taken for ever.
+Result<> BufferedFile::usable() const { return file_->session().usable(); }
+
+/// Afterwards, since a fetch that starts during the change may still get the old bytes.
+template <class F>
+auto BufferedFile::then_forget(Range range, const F& change) {
+  auto result = change();
+  const std::lock_guard lock(mutex_);
+  forget(range);
+  return result;
+}
+
+Buffering BufferedFile::buffering() const {
+  if (!usable()) return {};
+  const std::lock_guard lock(mutex_);
+  return buffering_;
+}
+
+Result<> BufferedFile::set_buffering(Buffering buffering) {
+  ADIOS_TRY(usable());
+  const std::lock_guard lock(mutex_);
+  buffering_ = buffering;
+  await_writes(kEverything);
+  forget(kEverything);
+  return take_failure();
+}
+
+Result<ReadCount> BufferedFile::read(uint64_t position, MutableByteSpan memory,
+                                     const FileView& view) {
+  ADIOS_TRY(usable());
+  const bool plain = view.pattern().is_whole_file() && !file_->atomic();
+  std::unique_lock lock(mutex_);
+  // A write beyond the range counts too: it turns the end of the file into a hole.
+  await_writes({position, UINT64_MAX});
+  if (plain && buffering_.read_ahead) read_ahead(range_at(position, memory.size()));
+  size_t copied = 0;
+  while (plain && copied < memory.size()) {
+    const BufferPtr buffer = fetched_at(position + copied);
+    if (!buffer) break;
+    lock.unlock();
+    const size_t bytes = buffer->copy_out(position + copied, memory.subspan(copied));
+    copied += bytes;
+    if (copied == memory.size()) return ReadCount{.real = copied};
+    lock.lock();
+    if (bytes == 0) break;
+  }
+  lock.unlock();
+
+  ReadCount count = ADIOS_TRY(file_->read(position + copied, memory.subspan(copied), view));
+  count.real += copied;
+  if (count.fictive > 0) {
+    lock.lock();
+    run_bytes_ = 0;
+  }
+  return count;
+}
+
+/// The window grows with the run. Near enough counts as following, since threads that share out a
+/// sequential read arrive out of order.
+void BufferedFile::read_ahead(Range wanted) {
+  const uint64_t distance = std::max(wanted.begin, run_end_) - std::min(wanted.begin, run_end_);
+  if (distance > kBufferBytes) run_bytes_ = 0;
+  if (run_bytes_ > 0 && wanted.size() < kLargeCallBytes) {
+    const uint64_t window = std::min(2 * run_bytes_, kMaxReadBuffers / 2 * kBufferBytes);
+    fetch(range_at(wanted.begin, wanted.size() + window));
+  }
+  run_bytes_ += wanted.size();
+  run_end_ = wanted.end;
+}
+
+Result<> BufferedFile::prefetch(uint64_t offset, uint64_t bytes) {
+  ADIOS_TRY(file_->read(0, {}));  // Is it open for reading?
+  const std::lock_guard lock(mutex_);
+  if (bytes > 0) fetch(range_at(offset, bytes));
+  return {};
+}
+
+void BufferedFile::fetch(Range range) {
+  for (uint64_t at = range.begin - range.begin % kBufferBytes; at < range.end; at += kBufferBytes) {
+    if (fetched_at(at)) continue;
+    const BufferPtr buffer = make_room(range) ? Buffer::make({at, at + kBufferBytes}) : nullptr;
+    if (!buffer) return;
+    await_writes(buffer->range);
+    buffer->start([&file = *file_, &into = *buffer] {
+      into.data.resize(kBufferBytes);
+      return file.read(into.range.begin, into.data);
+    });
+    fetched_.push_back(buffer);
+  }
+}
+
+bool BufferedFile::make_room(Range keep) {
+  if (fetched_.size() < kMaxReadBuffers && buffers_in_process < kMaxProcessBuffers) return true;
+  const auto spare = std::ranges::find_if(fetched_, [&](const BufferPtr& buffer) {
+    return (buffer->outdated || !overlap(buffer->range, keep)) && buffer->ended();
+  });
+  if (spare == fetched_.end()) return false;
+  fetched_.erase(spare);
+  return true;
+}
+
+BufferedFile::BufferPtr BufferedFile::fetched_at(uint64_t offset) const {
+  for (const BufferPtr& buffer : fetched_) {
+    if (!buffer->outdated && overlap(buffer->range, {offset, offset + 1})) return buffer;
+  }
+  return nullptr;
+}
+
+void BufferedFile::forget(Range range) {
+  for (const BufferPtr& buffer : fetched_) buffer->outdated |= overlap(buffer->range, range);
+  std::erase_if(fetched_, [](const BufferPtr& one) { return one->outdated && one->ended(); });
+}
+
+void BufferedFile::invalidate() {
+  if (!usable()) return;
+  const std::lock_guard lock(mutex_);
+  forget(kEverything);
+}
+
+Result<> BufferedFile::write(uint64_t position, ByteSpan memory, const FileView& view) {
+  ADIOS_TRY(usable());
+  const bool plain = view.pattern().is_whole_file() && !file_->atomic();
+  const Range range = plain ? range_at(position, memory.size()) : kEverything;
+  {
+    const std::lock_guard lock(mutex_);
+    while (!sent_.empty() && sent_.front()->ended()) await_oldest_write();
+    ADIOS_TRY(take_failure());
+    if (buffering_.write_behind && plain && range.size() == memory.size() && !memory.empty() &&
+        memory.size() < kLargeCallBytes) {
+      if (ADIOS_TRY(delay(position, memory))) return {};
+    }
+    await_writes(range);
+  }
+  return then_forget(range, [&] { return file_->write(position, memory, view); });
+}
+
+/// False if the buffers ran out. Those that are full end at multiples of their size, as stripes do.
+Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
+  forget({offset, offset + memory.size()});
+  while (!memory.empty()) {
+    if (gathering_ && gathering_->range.end != offset) send_gathered();
+    if (!gathering_) {
+      ADIOS_TRY(file_->write(0, {}));  // Is it open for writing?
+      if (sent_.size() >= kMaxWriteBuffers) await_oldest_write();
+      gathering_ = Buffer::make({offset, offset});
+      if (!gathering_) return false;
+    } else {
+      gathering_->data.reserve(kBufferBytes);
+    }
+    const ByteSpan part =
+        memory.first(std::min<uint64_t>(memory.size(), kBufferBytes - offset % kBufferBytes));
+    gathering_->data.insert(gathering_->data.end(), part.begin(), part.end());
+    memory = memory.subspan(part.size());
+    offset += part.size();
+    gathering_->range.end = offset;
+    if (offset % kBufferBytes == 0) send_gathered();
+  }
+  return true;
+}
+
+void BufferedFile::send_gathered() {
+  const BufferPtr buffer = std::exchange(gathering_, nullptr);
+  await_writes(buffer->range);
+  buffer->start([&file = *file_, &from = *buffer]() -> Result<ReadCount> {
+    ADIOS_TRY(file.write(from.range.begin, from.data));
+    return ReadCount{.real = from.data.size()};
+  });
+  sent_.push_back(buffer);
+}
+
+void BufferedFile::await_oldest_write() {
+  const BufferPtr buffer = std::move(sent_.front());
+  sent_.pop_front();
+  const Result<ReadCount>& stored = buffer->outcome.get();
+  if (stored || failure_) return;
+  failure_ = stored.error().within(
+      fmt::format("delayed write of {} bytes at {}", buffer->range.size(), buffer->range.begin));
+}
+
+void BufferedFile::await_writes(Range range) {
+  const auto touches = [&](const BufferPtr& buffer) { return overlap(buffer->range, range); };
+  if (gathering_ && touches(gathering_)) send_gathered();
+  while (std::ranges::any_of(sent_, touches)) await_oldest_write();
+}
+
+Result<> BufferedFile::take_failure() {
+  if (!failure_) return {};
+  return *std::exchange(failure_, std::nullopt);
+}
+
+Result<> BufferedFile::flush() {
+  ADIOS_TRY(usable());
+  const std::lock_guard lock(mutex_);
+  await_writes(kEverything);
+  return take_failure();
+}
+
+Result<uint64_t> BufferedFile::append(ByteSpan memory) {
+  ADIOS_TRY(flush());
+  return then_forget(kEverything, [&] { return file_->append(memory); });
+}
+
+Result<uint64_t> BufferedFile::size() {
+  ADIOS_TRY(usable());
+  {
+    const std::lock_guard lock(mutex_);
+    await_writes(kEverything);
+  }
+  return file_->size();
+}
+
+Result<> BufferedFile::set_size(uint64_t size) {
+  ADIOS_TRY(flush());
+  return then_forget(kEverything, [&] { return file_->set_size(size); });
+}
+
+Result<> BufferedFile::sync() {
+  ADIOS_TRY(flush());
+  return file_->sync();
+}
+
+Result<> BufferedFile::close() {
+  ADIOS_TRY(usable());
+  const std::lock_guard lock(mutex_);
+  buffering_ = {};
+  await_writes(kEverything);
+  for (const BufferPtr& buffer : fetched_) buffer->outcome.wait();
+  forget(kEverything);
+  Result<> closed = file_->close();
+  return failure_ ? take_failure() : closed;
+}
+
+}  // namespace adios

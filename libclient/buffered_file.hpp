@@ -1,0 +1,93 @@
+// Read-ahead and write-behind over a File.
+#pragma once
+
+#include <deque>
+
+#include "libclient/file.hpp"
+
+namespace adios {
+
+struct Buffering {
+  bool read_ahead = false;    ///< Reads that follow one another fetch what comes next.
+  bool write_behind = false;  ///< A write may return once its bytes are copied.
+};
+
+/// Safe from any thread. With the default `Buffering` and no `prefetch`, each call is the File's.
+///
+/// Reads see this object's own writes. They may miss what others wrote since the last `invalidate`,
+/// though the end of the file is always asked for anew. Others see a delayed write after `flush`
+/// at the latest. If one fails, the next write, append, set_size, flush, sync or close fails in
+/// its stead, once. Large calls, and those with a view or in atomic mode, pass the buffers by.
+class BufferedFile {
+ public:
+  /// What one request in the background moves.
+  static constexpr uint64_t kBufferBytes = kMiB;
+  static constexpr size_t kMaxReadBuffers = 16;
+  static constexpr size_t kMaxWriteBuffers = 8;
+  /// Of all files together. When they are taken, calls go unbuffered.
+  static constexpr size_t kMaxProcessBuffers = 256;
+
+  explicit BufferedFile(FilePtr file, Buffering buffering = {});
+  BufferedFile(const BufferedFile&) = delete;
+  BufferedFile& operator=(const BufferedFile&) = delete;
+  /// Flushes, and drops the error.
+  ~BufferedFile();
+
+  /// For what is not about bytes or size.
+  File& file() const { return *file_; }
+
+  Buffering buffering() const;
+  /// Flushes and invalidates.
+  Result<> set_buffering(Buffering buffering);
+
+  // As those of File.
+  Result<ReadCount> read(uint64_t position, MutableByteSpan memory, const FileView& view = {});
+  Result<> write(uint64_t position, ByteSpan memory, const FileView& view = {});
+  Result<uint64_t> append(ByteSpan memory);
+  Result<uint64_t> size();
+  Result<> set_size(uint64_t size);
+  Result<> sync();
+  /// Closes the file even if a delayed write has failed.
+  Result<> close();
+
+  /// Starts to fetch as much of the range as the buffers hold.
+  Result<> prefetch(uint64_t offset, uint64_t bytes);
+  /// Returns once the servers have every earlier write.
+  Result<> flush();
+  /// Forgets what was fetched.
+  void invalidate();
+
+ private:
+  struct Buffer;
+  using BufferPtr = std::shared_ptr<Buffer>;
+
+  Result<> usable() const;
+  template <class F>
+  auto then_forget(Range range, const F& change);
+
+  // With the lock held.
+  Result<bool> delay(uint64_t offset, ByteSpan memory);
+  void send_gathered();
+  void await_oldest_write();
+  void await_writes(Range range);
+  Result<> take_failure();
+  void read_ahead(Range wanted);
+  void fetch(Range range);
+  bool make_room(Range keep);
+  BufferPtr fetched_at(uint64_t offset) const;
+  void forget(Range range);
+
+  const FilePtr file_;
+
+  /// Background tasks never take it, so a holder may wait for them.
+  mutable std::mutex mutex_;
+  Buffering buffering_;
+  BufferPtr gathering_;
+  std::deque<BufferPtr> sent_;  ///< Oldest first; no two overlap.
+  std::optional<Error> failure_;
+  std::deque<BufferPtr> fetched_;  ///< Oldest first; each stays until its task has ended.
+  uint64_t run_end_ = 0;           ///< Of the reads that have followed one another.
+  uint64_t run_bytes_ = 0;
+};
+
+}  // namespace adios
