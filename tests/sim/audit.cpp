@@ -1,0 +1,129 @@
+#include "tests/sim/audit.hpp"
+
+#include "directory/partition_log.hpp"
+#include "directory/tables.hpp"
+#include "diskmgr/formats.hpp"
+
+namespace adios::sim {
+namespace {
+
+using Rows = std::map<std::string, Bytes>;
+
+struct NameSpace {
+  std::map<FileId, Node> nodes;
+  std::multimap<FileId, FileId> children;
+};
+
+template <class... Args>
+Error wrong(fmt::format_string<Args...> text, Args&&... args) {
+  return fail(Code::kCorrupt, text, std::forward<Args>(args)...).within("stores");
+}
+
+Rows rows_under(Store& store, const std::string& prefix) {
+  Rows rows;
+  store.scan(prefix, prefix, [&](std::string_view key, ByteSpan value) {
+    rows.emplace(key.substr(prefix.size()), Bytes(value.begin(), value.end()));
+    return true;
+  });
+  return rows;
+}
+
+/// Whether a log's first entry has gone, and some later one is there.
+bool is_trimmed(Store& store, PartitionId partition) {
+  const std::string entries = rows_prefix(static_cast<PartitionId>(raw(partition) | 0x8000U)) + "e";
+  LogIndex first = 0;
+  store.scan(entries, entries, [&](std::string_view key, ByteSpan /*entry*/) {
+    first = keys::last_number(key);
+    return false;
+  });
+  return first > 1;
+}
+
+Result<Rows> agreed_rows(World& world, const Roster& roster, PartitionId partition) {
+  std::optional<Rows> agreed;
+  for (const ServerId home : roster.homes(partition)) {
+    Rows rows = rows_under(world.servers[raw(home) - 1].store(), rows_prefix(partition));
+    if (agreed && rows != *agreed) return wrong("the homes of p{} differ", raw(partition));
+    agreed = std::move(rows);
+    if (is_trimmed(world.servers[raw(home) - 1].store(), partition))
+      world.trace.count("log trimmed");
+  }
+  return std::move(*agreed);
+}
+
+Result<> take_rows(const Rows& rows, PartitionId partition, NameSpace& names) {
+  const auto kind = [](const auto& key) { return key.bytes[0]; };
+  for (const auto& [key, value] : rows) {
+    const FileId id{keys::last_number(key.substr(1, sizeof(FileId)))};
+    bool left_over = key[0] == kind(keys::intents()) || key[0] == kind(keys::move_lock()) ||
+                     key[0] == kind(keys::chores()) || key[0] == kind(keys::holds());
+    if (key[0] == kind(keys::node(id))) {
+      const Node& node = names.nodes[id] = ADIOS_TRY(decode<Node>(value));
+      left_over = !node.holders.empty() || !node.attributes.settled;
+    } else if (key[0] == kind(keys::entry(id))) {
+      names.children.emplace(id, ADIOS_TRY(decode<StoredEntry>(value)).entry.id);
+    } else if (key[0] == kind(keys::layout(id))) {
+      left_over = !rows.contains(keys::node(id).bytes);
+    } else if (key[0] == kind(keys::prepared(partition))) {
+      left_over = !ADIOS_TRY(decode<Prepared>(value)).steps.empty();
+    }
+    if (left_over) return wrong("p{} is left with row {} {:x}", raw(partition), key[0], raw(id));
+  }
+  return {};
+}
+
+Result<> check_tree(const NameSpace& names) {
+  std::map<FileId, uint32_t> links{{kRootDirectory, 2}};
+  size_t entries = 0;
+  for (std::vector<FileId> left{kRootDirectory}; !left.empty();) {
+    const FileId directory = left.back();
+    left.pop_back();
+    for (auto [at, end] = names.children.equal_range(directory); at != end; ++at, ++entries) {
+      const FileId id = at->second;
+      if (!names.nodes.contains(id)) return wrong("the entry for {:x} dangles", raw(id));
+      ++links[id];
+      if (!is_directory_id(id)) continue;
+      if (links[id]++ != 1 || names.nodes.at(id).parent != directory) {
+        return wrong("directory {:x} has two parents", raw(id));
+      }
+      ++links[directory];
+      left.push_back(id);
+    }
+  }
+  if (entries != names.children.size()) return wrong("some entries are cut off from the root");
+  for (const auto& [id, node] : names.nodes) {
+    if (links[id] == 0 || node.attributes.links != links[id]) {
+      return wrong("{:x} counts {} links, and has {}", raw(id), node.attributes.links, links[id]);
+    }
+  }
+  return {};
+}
+
+Result<> check_fragments(ServerHost& server, const NameSpace& names,
+                         const std::set<FileId>& forgotten) {
+  for (const auto& [key, note] : rows_under(server.notes(), std::string(kNotePrefix))) {
+    const FragmentName name = ADIOS_TRY(parse_note_key(std::string(kNotePrefix) + key));
+    if (names.nodes.contains(name.file) || forgotten.contains(name.file)) continue;
+    // The removal of a note is not synced, but that of its file is.
+    if (!server.has_lost_power() || ADIOS_TRY(server.backend().open(fragment_file(name)))) {
+      return wrong("{} keeps a fragment of the dead file {:x}", server.name(), raw(name.file));
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<> audit(World& world, const Roster& roster, const std::set<FileId>& forgotten) {
+  NameSpace names;
+  for (uint16_t number = 0; roster.has(PartitionId{number}); ++number) {
+    const PartitionId partition{number};
+    const Rows rows = ADIOS_TRY(agreed_rows(world, roster, partition));
+    ADIOS_TRY(take_rows(rows, partition, names));
+  }
+  ADIOS_TRY(check_tree(names));
+  for (ServerHost& server : world.servers) ADIOS_TRY(check_fragments(server, names, forgotten));
+  return {};
+}
+
+}  // namespace adios::sim

@@ -1,0 +1,135 @@
+#include "tests/sim/scenario.hpp"
+
+#include <algorithm>
+
+#include "tests/sim/audit.hpp"
+#include "tests/sim/faults.hpp"
+
+namespace adios::sim {
+namespace {
+
+/// From the end of the last fault, until all partitions take changes.
+constexpr Duration kLongestRecovery = 12s;
+/// Longer than any pause between retries, and than any lease.
+constexpr Duration kSilence = 20s;
+constexpr Duration kLongestCleanUp = 40s;
+constexpr Duration kLongestWork = 600s;
+
+void require(const Result<>& kept) {
+  if (!kept) violation(kept.error().message);
+}
+
+class Scenario {
+ public:
+  Scenario(uint64_t seed, EventCounts& counts, bool verbose) : world_(seed, counts, verbose) {}
+  uint32_t run();
+
+ private:
+  void found_island();
+  void play_round();
+  void check_round();
+  void await(std::string_view what, Duration limit, const std::function<bool()>& done);
+  void run_client(std::string_view what, Duration limit,
+                  std::function<void(ClientProcess&)> program);
+  void await_silence();
+
+  World world_;
+  Dice& dice_ = world_.dice;
+  Records records_;
+  std::deque<Faults> faults_;
+  std::set<FileId> forgotten_;
+};
+
+void Scenario::await(std::string_view what, Duration limit, const std::function<bool()>& done) {
+  if (world_.scheduler.run_until(done, limit)) return;
+  violation(fmt::format("progress: at {}, still waiting for {}", time_text(world_.now()), what));
+}
+
+void Scenario::run_client(std::string_view what, Duration limit,
+                          std::function<void(ClientProcess&)> program) {
+  const ClientProcess& client = world_.clients.emplace_back(world_, std::move(program));
+  await(what, limit, [&] { return client.has_ended(); });
+}
+
+void Scenario::await_silence() {
+  const Instant deadline = world_.now() + kLongestCleanUp;
+  do {
+    world_.scheduler.run_until([] { return false; }, kSilence);
+    if (world_.network.last_sent() > deadline) violation("progress: the island is never silent");
+  } while (world_.network.last_sent() + kSilence > world_.now());
+}
+
+void Scenario::found_island() {
+  Settings& settings = world_.settings;
+  settings.partitions = static_cast<uint32_t>(dice_.between(2, dice_.one_in(2) ? 3 : 8));
+  settings.tuning.timeout = dice_.pick<Duration>({2s, 4s, 10s});
+  settings.tuning.data_buflen = 2 * kCellBytes;
+  settings.tuning.layout = {kCellBytes * dice_.between(1, 2),
+                            static_cast<uint32_t>(dice_.between(1, 3))};
+  const auto count = dice_.pick<size_t>({1, 2, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5});
+  for (size_t number = 1; number <= count; ++number) {
+    const std::string name = fmt::format("s{}", number);
+    settings.servers.push_back({name, {name}, {"/device"}, "/store", settings.tuning});
+    settings.cc.push_back({name});
+    world_.servers.emplace_back(world_, settings.servers.back());
+  }
+  world_.trace.note(fmt::format("{} servers, {} partitions, a timeout of {} s", count,
+                                settings.partitions, settings.tuning.timeout / 1s));
+  for (ServerHost& server : world_.servers) server.start();
+  await("the first start", kLongestRecovery,
+        [&] { return std::ranges::all_of(world_.servers, &ServerHost::is_ready); });
+  if (dice_.one_in(5)) run_client("the ballast", kLongestWork, add_ballast);
+}
+
+void Scenario::play_round() {
+  const Mix mix = choose_mix(dice_);
+  std::vector<ClientProcess*> clients(dice_.between(2, 4));
+  for (ClientProcess*& client : clients) {
+    client = &world_.clients.emplace_back(
+        world_, [&](ClientProcess& process) { contend(world_, process, records_, mix); });
+  }
+  Faults& faults = faults_.emplace_back(world_, records_, clients);
+  await("the clients", kLongestWork,
+        [&] { return std::ranges::all_of(clients, &ClientProcess::has_ended); });
+  faults.stop();
+  await("the faults to end", kLongestWork, [&] { return faults.has_healed(); });
+  // The other rounds show that the island recovers though no one asks it anything.
+  if (dice_.one_in(2)) run_client("recovery", kLongestRecovery, change_every_partition);
+}
+
+void Scenario::check_round() {
+  NameHistory& names = records_.names;
+  for (const FileId id : std::exchange(records_.opened, {})) {
+    if (names.blackouts.contains(birth_partition(id))) forgotten_.insert(id);
+  }
+  await_silence();
+  if (records_.roster) require(audit(world_, *records_.roster, forgotten_));
+  run_client("the observer", kLongestRecovery,
+             [&](ClientProcess& process) { observe(world_, process, records_); });
+  await_silence();
+  if (!names.blackouts.empty()) world_.trace.count("blackout");
+  if (!faults_.empty()) require(check_names(names, *records_.roster));
+  require(check_data(records_.data));
+
+  for (const NameOp& op : names.ops) names.used_ids.insert(op.found.id);
+  for (const auto& [name, node] : names.after) names.used_ids.insert(node.id);
+  names = {.before = std::move(names.after), .used_ids = std::move(names.used_ids)};
+}
+
+uint32_t Scenario::run() {
+  found_island();
+  check_round();
+  for (size_t rounds = dice_.between(2, 3); rounds > 0; --rounds) {
+    play_round();
+    check_round();
+  }
+  return world_.trace.digest();
+}
+
+}  // namespace
+
+uint32_t run_seed(uint64_t seed, EventCounts& counts, bool verbose) {
+  return Scenario(seed, counts, verbose).run();
+}
+
+}  // namespace adios::sim

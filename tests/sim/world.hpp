@@ -1,0 +1,108 @@
+// An island of real servers, and the processes of its clients, on simulated hosts.
+#pragma once
+
+#include "comm/island_map.hpp"
+#include "conf/settings.hpp"
+#include "directory/memory_store.hpp"
+#include "diskmgr/memory_backend.hpp"
+#include "tests/sim/network.hpp"
+
+namespace adios {
+class Server;
+class Session;
+}  // namespace adios
+
+namespace adios::sim {
+
+struct World;
+
+/// A host with one server and one device.
+class ServerHost {
+ public:
+  ServerHost(World& world, ServerEntry entry);
+  ~ServerHost();
+
+  const std::string& name() const { return entry_.name; }
+  bool is_running() const { return server_ != nullptr; }
+  bool is_ready() const { return ready_; }
+  bool has_lost_power() const { return boot_ != 0; }
+
+  void start();
+  /// As by SIGTERM, and by SIGKILL.
+  void stop();
+  void crash();
+  void cut_power();
+  /// While it is not running. Its device stays.
+  void lose_store() { store_ = std::make_shared<MemoryStore>(); }
+  void set_frozen(bool frozen);
+  /// Each sync may take up to a few seconds.
+  void set_slow_disk(bool slow) { slow_disk_ = slow; }
+
+  Store& store() { return *store_; }
+  Store& notes() { return *notes_; }
+  Backend& backend() { return *backend_; }
+
+ private:
+  VirtualLoop& add_loop(std::function<Duration()> lag);
+
+  World& world_;
+  ServerEntry entry_;
+  NetworkHost& host_;
+  std::shared_ptr<MemoryStore> store_ = std::make_shared<MemoryStore>();
+  std::shared_ptr<MemoryStore> notes_ = std::make_shared<MemoryStore>();
+  std::shared_ptr<MemoryBackend> backend_ = std::make_shared<MemoryBackend>();
+  uint64_t boot_ = 0;
+  bool slow_disk_ = false;
+  bool ready_ = false;
+  std::vector<VirtualLoop*> loops_;
+  std::unique_ptr<Transport> transport_;
+  std::unique_ptr<Server> server_;
+};
+
+/// A program with one thread that makes blocking calls. It starts by itself.
+class ClientProcess {
+ public:
+  ClientProcess(World& world, std::function<void(ClientProcess&)> program);
+
+  const std::string& name() const { return host_.name; }
+  NetworkHost& host() { return host_; }
+  bool has_ended() const { return fiber_.has_ended(); }
+  /// The island hears no more of it. The program runs on, alone, and should end soon.
+  void kill();
+  bool is_dead() const { return !host_.powered; }
+  void set_frozen(bool frozen) { loop_.set_frozen(frozen); }
+
+  // For the program.
+  Result<std::shared_ptr<Session>> connect(Routing routing);
+  void sleep(Duration time);
+
+ private:
+  class FiberRuntime;
+  void await(const std::function<void(Task)>& start);
+
+  World& world_;
+  NetworkHost& host_;
+  VirtualLoop& loop_;
+  Fiber fiber_;
+};
+
+struct World {
+  World(uint64_t seed, EventCounts& counts, bool verbose)
+      : scheduler(seed),
+        dice(scheduler.dice()),
+        trace(scheduler, counts, verbose),
+        network(scheduler, trace) {}
+
+  Instant now() const { return scheduler.now(); }
+
+  Scheduler scheduler;
+  Dice& dice;
+  Trace trace;
+  Network network;
+  Settings settings;
+  std::deque<VirtualLoop> loops;  ///< Events point to them, so they outlive their processes.
+  std::deque<ServerHost> servers;
+  std::deque<ClientProcess> clients;
+};
+
+}  // namespace adios::sim
