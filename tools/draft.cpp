@@ -36,6 +36,11 @@ void remove_on_signal(const std::string& path) {
 
 }  // namespace
 
+std::string hidden_sibling(const std::string& path) {
+  return fmt::format("{}.adios-{:016x}", path.substr(0, path.rfind('/') + 1),
+                     SystemRandom().next());
+}
+
 Draft::~Draft() {
   if (named_) ::unlink(hidden_path_.c_str());
   doomed = false;
@@ -45,7 +50,7 @@ Result<> Draft::open(const std::string& path, uint32_t mode) {
   const std::string label = printable(path);
   const std::string folder = path.substr(0, path.rfind('/') + 1);
   path_ = path;
-  hidden_path_ = fmt::format("{}.adios-{:016x}", folder, SystemRandom().next());
+  hidden_path_ = hidden_sibling(path);
   if (hidden_path_.size() >= PATH_MAX) return from_errno(ENAMETOOLONG, label);
   remove_on_signal(hidden_path_);
 

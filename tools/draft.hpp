@@ -7,6 +7,9 @@
 
 namespace adios::tools {
 
+/// A random name in the directory of `path`.
+std::string hidden_sibling(const std::string& path);
+
 /// A local file that gets its name in one step, or leaves nothing behind. One at a time.
 ///
 /// It has no name until then. On a file system without O_TMPFILE it has a hidden one, which the

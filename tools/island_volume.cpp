@@ -1,3 +1,7 @@
+#include <tuple>
+
+#include "libclient/attributes.hpp"
+#include "tools/draft.hpp"
 #include "tools/volume.hpp"
 
 namespace adios::tools {
@@ -43,60 +47,91 @@ class IslandSink final : public Sink {
   uint64_t end_ = 0;
 };
 
+NodeKind kind_of(FileType type) {
+  if (type == FileType::kFile) return NodeKind::kFile;
+  if (type == FileType::kDirectory) return NodeKind::kDirectory;
+  return type == FileType::kSymlink ? NodeKind::kSymlink : NodeKind::kSpecial;
+}
+
+/// Where the symbolic links at the end of `path` lead; `path` itself if they lead nowhere.
+Result<Path> behind_links(Session& session, Path path) {
+  if (resolve(session, path).is(Code::kNotFound)) return path;
+  for (unsigned links = 0; links <= kMaxSymlinks; ++links) {
+    const Entry entry = ADIOS_TRY(resolve(session, path, Follow::kNo)).entry;
+    if (entry.type != FileType::kSymlink) return path;
+    const Place place = ADIOS_TRY(locate(session, path));
+    path = ADIOS_TRY(link_target(session, place, entry.id));
+  }
+  return fail(Code::kLinkLoop).within(path.label());
+}
+
 class IslandVolume final : public Volume {
  public:
-  IslandVolume(SessionPtr session, Distribution distribution)
-      : session_(std::move(session)), distribution_(std::move(distribution)) {}
+  explicit IslandVolume(IslandPath anywhere) : island_(std::move(anywhere)) {}
 
-  std::string label(const std::string& path) const override { return Path(path).label(); }
+  std::string label(const std::string& path) const override { return island_.at(path).label(); }
 
   /// By the record alone, so that a file whose owners are down can still be replaced.
   Result<Node> examine(const std::string& path, Follow follow) override {
-    const Attributes found = ADIOS_TRY(record_of(*session_, path, follow)).attributes;
-    const NodeKind kind = found.type == FileType::kFile        ? NodeKind::kFile
-                          : found.type == FileType::kDirectory ? NodeKind::kDirectory
-                                                               : NodeKind::kSymlink;
-    return Node{kind, found.mode & 0777U, found.settled ? std::optional(found.size) : std::nullopt};
+    const Attributes found =
+        ADIOS_TRY(island_.named(record_of(session(), path, follow))).attributes;
+    return Node{kind_of(found.type), found.mode & 0777U,
+                found.settled ? std::optional(found.size) : std::nullopt};
   }
 
   Result<std::vector<std::string>> names_in(const std::string& directory) override {
     std::vector<std::string> names;
-    ADIOS_TRY(list(*session_, directory, false, [&](const Listed& listed) {
+    ADIOS_TRY(island_.named(list(session(), directory, false, [&](const Listed& listed) {
       names.push_back(listed.name);
       return Result<>();
-    }));
+    })));
     return names;
   }
 
   Result<> make_directory(const std::string& path, uint32_t mode) override {
-    return adios::make_directory(*session_, path, mode);
+    return island_.named(adios::make_directory(session(), path, mode));
   }
 
   Result<std::unique_ptr<Source>> open(const std::string& path) override {
-    FilePtr file = ADIOS_TRY(File::open(session_, path, {.read = true}));
+    FilePtr file = ADIOS_TRY(island_.named(File::open(island_.session, path, {.read = true})));
     return std::make_unique<IslandSource>(std::move(file));
   }
 
-  Result<std::unique_ptr<Sink>> create(const std::string& path, uint32_t mode,
-                                       Follow /*follow*/) override {
-    const OpenOptions options{.write = true,
-                              .create = true,
-                              .unnamed = true,
-                              .mode = mode,
-                              .distribution = distribution_};
-    FilePtr file = ADIOS_TRY(File::open(session_, path, options));
+  Result<std::string> read_link(const std::string& path) override {
+    return island_.named(read_symlink(session(), Path(path)));
+  }
+
+  Result<> make_link(const std::string& target, const std::string& path) override {
+    const Result<Attributes> made = island_.named(make_symlink(session(), target, path));
+    if (!made.is(Code::kExists)) return made ? Result<>() : made.error();
+    const std::string hidden = hidden_sibling(path);
+    ADIOS_TRY(make_symlink(session(), target, hidden).within(label(path)));
+    const Result<> renamed = rename(session(), hidden, path);
+    if (!renamed) std::ignore = remove_file(session(), hidden);
+    return island_.named(renamed);
+  }
+
+  Result<std::unique_ptr<Sink>> create(const std::string& path, uint32_t mode, Follow follow,
+                                       const Distribution& distribution) override {
+    const Path target = follow == Follow::kYes
+                            ? ADIOS_TRY(island_.named(behind_links(session(), path)))
+                            : Path(path);
+    const OpenOptions options{
+        .write = true, .create = true, .unnamed = true, .mode = mode, .distribution = distribution};
+    FilePtr file = ADIOS_TRY(island_.named(File::open(island_.session, target, options)));
     return std::make_unique<IslandSink>(std::move(file));
   }
 
  private:
-  SessionPtr session_;
-  Distribution distribution_;
+  Session& session() const { return *island_.session; }
+
+  IslandPath island_;
 };
 
 }  // namespace
 
-std::unique_ptr<Volume> island_volume(SessionPtr session, Distribution distribution) {
-  return std::make_unique<IslandVolume>(std::move(session), std::move(distribution));
+std::unique_ptr<Volume> island_volume(const IslandPath& anywhere) {
+  return std::make_unique<IslandVolume>(anywhere);
 }
 
 }  // namespace adios::tools

@@ -1,7 +1,10 @@
-// adios layout check, map, show and get
+// adios layout check, map, show, view, get and set
+#include "tools/layout_commands.hpp"
+
 #include <algorithm>
 
 #include "libclient/admin.hpp"
+#include "libclient/defaults.hpp"
 #include "tools/json.hpp"
 #include "tools/layout_picture.hpp"
 #include "tools/output.hpp"
@@ -10,35 +13,64 @@
 namespace adios::tools {
 namespace {
 
-/// A descriptor, with the size of the island file that it came from, if it did.
+/// A descriptor, and where it came from.
 struct Subject {
   std::string label;
+  Descriptor descriptor;
   Placement placement;
-  std::optional<uint64_t> size;
+  std::optional<uint64_t> size;  ///< Of an island file.
+  bool lacks_default = false;    ///< A directory, for which the island's default stands in.
+  std::string remark;
 };
 
-/// Without an island file there is no `adios_dir`, and descriptor files need none.
-bool names_island_file(const Arguments& arguments) {
-  const std::string& written = arguments.operands[0];
-  const Result<Settings> settings = arguments.settings();
-  return settings ? on_island(written, settings->tuning.adios_dir).has_value()
-                  : written.starts_with(kIslandPrefix);
+/// Stripes name no devices, so the first ones stand for those that each new file will get.
+Result<> describe_default(const IslandPath& at, Subject& subject) {
+  const std::optional<Distribution> stored = ADIOS_TRY(default_layout(*at.session, at.path));
+  if (stored && stored->descriptor) {
+    subject.descriptor = *stored->descriptor;
+    return {};
+  }
+  const DefaultLayout& usual = at.session->settings().tuning.layout;
+  const uint64_t stripe =
+      stored && stored->stripe_bytes > 0 ? stored->stripe_bytes : usual.stripe_bytes;
+  const uint64_t width = stored && stored->width > 0 ? stored->width : usual.width;
+  const IslandMap& map = at.session->roster().map();
+  std::vector<DescriptorDevice> devices = devices_of(map);
+  devices.resize(std::min({devices.size(), width, kMaxSlots}));
+  subject.descriptor = ADIOS_TRY(stripe_over(std::vector(devices.size(), stripe), devices));
+  subject.descriptor.island = map.name;
+  subject.lacks_default = !stored;
+  subject.remark = fmt::format("{}new files get stripes of {} over {}, chosen for each file",
+                               stored ? "" : "no default layout, so ", format_size(stripe),
+                               counted(devices.size(), "device"));
+  return {};
 }
 
-Result<Subject> load_subject(const Arguments& arguments) {
-  Subject subject;
-  Descriptor descriptor;
-  if (names_island_file(arguments)) {
-    const SessionPtr session = ADIOS_TRY(connect(arguments));
-    const Path path = island_path(*session, arguments.operands[0]);
-    descriptor = ADIOS_TRY(descriptor_of(*session, path));
-    subject.size = ADIOS_TRY(stat(*session, path)).size;
-    subject.label = path.label();
+Result<Subject> island_subject(const IslandPath& at) {
+  Subject subject{.label = at.label()};
+  if (ADIOS_TRY(resolve(*at.session, at.path)).entry.type == FileType::kDirectory) {
+    ADIOS_TRY(describe_default(at, subject));
   } else {
-    descriptor = ADIOS_TRY(load_descriptor(arguments.operands[0]));
-    subject.label = printable(arguments.operands[0]);
+    subject.descriptor = ADIOS_TRY(descriptor_of(*at.session, at.path));
   }
-  subject.placement = ADIOS_TRY(Placement::of(descriptor));
+  return subject;
+}
+
+Result<Subject> load_subject(const Arguments& arguments, bool with_size = false) {
+  const std::string& written = arguments.operands[0];
+  Locator locator(arguments);
+  Subject subject{.label = printable(written)};
+  if (locator.on_island(written)) {
+    const IslandPath at = ADIOS_TRY(locator.find(written));
+    subject = ADIOS_TRY(at.named(island_subject(at)));
+    if (with_size) {
+      const Attributes attributes = ADIOS_TRY(at.named(stat(*at.session, at.path)));
+      if (attributes.type == FileType::kFile) subject.size = attributes.size;
+    }
+  } else {
+    subject.descriptor = ADIOS_TRY(load_descriptor(written));
+  }
+  subject.placement = ADIOS_TRY(Placement::of(subject.descriptor));
   return subject;
 }
 
@@ -53,7 +85,7 @@ std::string summary_of(const Subject& subject) {
 }
 
 Result<> run_check(const Arguments& arguments) {
-  const Result<Subject> subject = load_subject(arguments);
+  const Result<Subject> subject = load_subject(arguments, true);
   if (arguments.has("json")) {
     print_json(Json::Object{{"valid", static_cast<bool>(subject)},
                             {"error", subject ? Json() : Json(subject.error().message)}});
@@ -102,26 +134,57 @@ Result<> run_map(const Arguments& arguments) {
   return {};
 }
 
-Result<> run_show(const Arguments& arguments) {
-  const Subject subject = ADIOS_TRY(load_subject(arguments));
+/// Of the whole file, or else of one period.
+std::vector<Share> shares_of(const Subject& subject) {
   const Placement& placement = subject.placement;
-  // Shares are of the whole file, or else of one period.
   const uint64_t begin = subject.size ? 0 : placement.header_bytes;
   const uint64_t total = subject.size.value_or(placement.period_bytes);
+  std::vector<Share> shares;
+  for (const DescriptorDevice& device : placement.devices) {
+    const uint64_t bytes = placement.bytes_in(shares.size(), begin, begin + total);
+    shares.push_back({printable(device.host + " device " + device.device), bytes,
+                      total == 0 ? 0 : static_cast<double>(bytes) / static_cast<double>(total)});
+  }
+  return shares;
+}
 
+Picture picture_of(const Subject& subject) {
+  const Placement& placement = subject.placement;
+  if (const std::optional<ArrayDistribution> array = described_array(subject.descriptor)) {
+    return picture_of_array(placement, *array);
+  }
+  const uint64_t one = placement.header_bytes + placement.period_bytes;
+  const uint64_t two = one + std::min(placement.period_bytes, kMaxFileBytes - one);
+  return picture_of_bytes(placement, subject.size.value_or(two));
+}
+
+Result<> check_show(const Arguments& arguments) {
+  if (!arguments.has("json") || !arguments.has("svg")) return {};
+  return fail(Code::kInvalid, "--svg does not go with --json");
+}
+
+Result<> run_show(const Arguments& arguments) {
+  const Subject subject = ADIOS_TRY(load_subject(arguments, true));
+  const Placement& placement = subject.placement;
+  const std::vector<Share> shares = shares_of(subject);
+  const std::string title =
+      subject.label + ": " + (subject.remark.empty() ? summary_of(subject) : subject.remark);
+  if (arguments.has("svg")) {
+    print(to_svg(title, picture_of(subject), shares));
+    return {};
+  }
   std::vector<Row> rows{
       {"", "SERVER", "DEVICE", subject.size ? "BYTES" : "BYTES A PERIOD", "SHARE", ""}};
   Json::Array devices;
-  for (size_t slot = 0; slot < placement.devices.size(); ++slot) {
+  for (size_t slot = 0; slot < shares.size(); ++slot) {
     const DescriptorDevice& device = placement.devices[slot];
-    const uint64_t bytes = placement.bytes_in(slot, begin, begin + total);
-    const double share = total == 0 ? 0 : static_cast<double>(bytes) / static_cast<double>(total);
+    const Share& share = shares[slot];
     rows.push_back({std::string(1, letter_of(slot)), printable(device.host),
-                    printable(device.device), std::to_string(bytes),
-                    fmt::format("{:.1f}%", share * 100),
-                    std::string(static_cast<size_t>(share * 32), '#')});
+                    printable(device.device), std::to_string(share.bytes),
+                    fmt::format("{:.1f}%", share.fraction * 100),
+                    std::string(static_cast<size_t>(share.fraction * 32), '#')});
     devices.emplace_back(
-        Json::Object{{"host", device.host}, {"device", device.device}, {"bytes", bytes}});
+        Json::Object{{"host", device.host}, {"device", device.device}, {"bytes", share.bytes}});
   }
   if (arguments.has("json")) {
     print_json(Json::Object{{"size", subject.size ? Json(*subject.size) : Json()},
@@ -130,28 +193,113 @@ Result<> run_show(const Arguments& arguments) {
                             {"devices", devices}});
     return {};
   }
-  print(fmt::format("{}: {}\n\n", subject.label, summary_of(subject)));
+  print(title + "\n\n");
   print_table("lllrrl", rows);
-  const uint64_t first_period_end = begin + total;
-  const uint64_t two_periods = first_period_end + std::min(total, kMaxFileBytes - first_period_end);
-  draw(placement, subject.size.value_or(two_periods));
+  draw(picture_of(subject));
+  return {};
+}
+
+Json json_of(const View& view) {
+  Json::Array blocks;
+  for (const Block& block : view.blocks) {
+    blocks.emplace_back(
+        Json::Object{{"offset", block.offset},
+                     {"repeat", block.repeat},
+                     {"count", block.count},
+                     {"stride", block.stride},
+                     {"view", block.nested.empty() ? Json() : json_of(block.nested[0])}});
+  }
+  return Json::Object{{"skip_header", view.skip_header}, {"skip", view.skip}, {"blocks", blocks}};
+}
+
+Result<> check_view(const Arguments& arguments) {
+  ADIOS_TRY(parse_size(arguments.operands[1]).within("RANK"));
+  return {};
+}
+
+Result<> run_view(const Arguments& arguments) {
+  const Subject subject = ADIOS_TRY(load_subject(arguments));
+  const std::optional<ArrayDistribution> array = described_array(subject.descriptor);
+  if (!array) return fail(Code::kInvalid, "{}: its TYPE is not a single ARRAY", subject.label);
+  const uint64_t rank = ADIOS_TRY(parse_size(arguments.operands[1]));
+  const std::optional<View> view = ADIOS_TRY(process_view(*array, rank).within(subject.label));
+  if (arguments.has("json")) {
+    print_json(Json::Object{{"view", view ? json_of(*view) : Json()}});
+  } else {
+    print(view ? view_to_xml(*view) : "<NOVIEW />\n");
+  }
   return {};
 }
 
 Result<> run_get(const Arguments& arguments) {
-  return for_each_path(arguments, [](const SessionPtr& session, const Path& path) -> Result<> {
-    print(to_xml(ADIOS_TRY(descriptor_of(*session, path))));
+  return for_each_path(arguments, [](const IslandPath& at) -> Result<> {
+    const Subject subject = ADIOS_TRY(island_subject(at));
+    const std::string remark = subject.label + ": " + subject.remark;
+    if (subject.lacks_default) return Error{Code::kNotFound, remark};
+    if (!subject.remark.empty()) note(remark);
+    print(to_xml(subject.descriptor));
     return {};
+  });
+}
+
+Result<> check_set(const Arguments& arguments) {
+  const bool sets = arguments.has("layout") || arguments.has("stripe") || arguments.has("width");
+  if (sets == arguments.has("clear")) {
+    return fail(Code::kInvalid, "give either --layout, or --stripe and/or --width, or --clear");
+  }
+  return check_layout_options(arguments);
+}
+
+Result<> run_set(const Arguments& arguments) {
+  const std::optional<Distribution> asked = ADIOS_TRY(asked_distribution(arguments));
+  return for_each_path(arguments, [&](const IslandPath& at) -> Result<> {
+    if (ADIOS_TRY(resolve(*at.session, at.path)).entry.type != FileType::kDirectory) {
+      return fail(Code::kUnsupported,
+                  "{}: not a directory, and moving a file to a new layout is not supported by "
+                  "this version; cp makes a copy in one",
+                  at.label());
+    }
+    return set_default_layout(*at.session, at.path, asked);
   });
 }
 
 }  // namespace
 
+Result<> check_layout_options(const Arguments& arguments) {
+  if (arguments.has("layout") && (arguments.has("stripe") || arguments.has("width"))) {
+    return fail(Code::kInvalid, "--layout goes with neither --stripe nor --width");
+  }
+  return {};
+}
+
+Result<std::optional<Distribution>> asked_distribution(const Arguments& arguments) {
+  Distribution distribution{.stripe_bytes = arguments.size("stripe").value_or(0),
+                            .width = arguments.count("width").value_or(0)};
+  if (arguments.has("layout")) {
+    distribution.descriptor = ADIOS_TRY(load_descriptor(arguments.text("layout")));
+  } else if (!arguments.has("stripe") && !arguments.has("width")) {
+    return std::optional<Distribution>();
+  }
+  return distribution;
+}
+
+std::vector<DescriptorDevice> devices_of(const IslandMap& map) {
+  std::vector<DescriptorDevice> devices;
+  for (size_t index = 0;; ++index) {
+    const size_t before = devices.size();
+    for (const ServerInfo& server : map.servers) {
+      if (index < server.devices.size()) devices.push_back({server.name, std::to_string(index)});
+    }
+    if (devices.size() == before) return devices;
+  }
+}
+
 Command layout_command() {
   return {.name = "layout",
-          .summary = "Check and explain which bytes lie where",
+          .summary = "Write, check and explain which bytes lie where",
           .example = "adios layout show adios:/results.h5",
-          .children = {{.name = "check",
+          .children = {layout_generate_command(),
+                       {.name = "check",
                         .summary = "Check that a descriptor gives every byte exactly one owner",
                         .operands = {"FILE", 1, 1},
                         .options = {json_option()},
@@ -165,16 +313,34 @@ Command layout_command() {
                         .check = check_map,
                         .run = run_map},
                        {.name = "show",
-                        .summary = "Draw the layout of a descriptor or an island file",
+                        .summary = "Draw a descriptor, a file's layout or a directory's default",
                         .operands = {"FILE_OR_PATH", 1, 1},
-                        .options = {json_option()},
-                        .example = "adios layout show adios:/results.h5",
+                        .options = {{"--svg", Takes::kNothing, "", "Print SVG"}, json_option()},
+                        .example = "adios layout show --svg adios:/results.h5 > results.svg",
+                        .check = check_show,
                         .run = run_show},
+                       {.name = "view",
+                        .summary = "Print the view of one process on a distributed array",
+                        .operands = {"FILE_OR_PATH RANK", 2, 2},
+                        .options = {json_option()},
+                        .example = "adios layout view tiles.xml 3",
+                        .check = check_view,
+                        .run = run_view},
                        {.name = "get",
-                        .summary = "Print an island file's descriptor",
+                        .summary = "Print a file's descriptor or a directory's default",
                         .operands = {"PATH", 1, 1},
                         .example = "adios layout get adios:/results.h5 > results.xml",
-                        .run = run_get}}};
+                        .run = run_get},
+                       {.name = "set",
+                        .summary = "Set the layout of a directory's new files",
+                        .operands = {"DIR", 1, 1},
+                        .options = {{"--layout", Takes::kText, "FILE", "This xDGDL descriptor"},
+                                    {"--stripe", Takes::kSize, "SIZE", "Stripes of this size"},
+                                    {"--width", Takes::kCount, "N", "Over at most N devices"},
+                                    {"--clear", Takes::kNothing, "", "Remove the default"}},
+                        .example = "adios layout set adios:/runs --stripe 4MiB --width 2",
+                        .check = check_set,
+                        .run = run_set}}};
 }
 
 }  // namespace adios::tools

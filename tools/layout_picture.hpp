@@ -4,7 +4,7 @@
 #include <functional>
 #include <optional>
 
-#include "xdgdl/descriptor.hpp"
+#include "xdgdl/array.hpp"
 #include "xdgdl/pattern.hpp"
 
 namespace adios::tools {
@@ -33,9 +33,35 @@ struct Placement {
   uint64_t period_bytes = 1;
 };
 
-/// Draws the bytes from 0 towards `end`: as many as a few lines can show.
-void draw(const Placement& placement, uint64_t end);
-/// What stands for the slot in the picture.
-char letter_of(size_t slot);
+/// A grid of cells, each of which stands for some bytes of a file.
+struct Picture {
+  std::string caption;
+  /// The edges of the columns and rows: the first index or offset of each, and then the end.
+  std::vector<uint64_t> x_edges;
+  std::vector<uint64_t> y_edges;
+  /// The slot of each cell, row by row; none where it is on several. The last row may be short.
+  std::vector<std::vector<std::optional<size_t>>> rows;
+  bool is_array = false;
+};
+
+/// The bytes from 0 towards `end`: as many as a few lines can show.
+Picture picture_of_bytes(const Placement& placement, uint64_t end);
+/// Two dimensions of the array, distributed ones first.
+Picture picture_of_array(const Placement& placement, const ArrayDistribution& array);
+
+/// What stands for the slot in a picture.
+char letter_of(std::optional<size_t> slot);
+void draw(const Picture& picture);
+
+/// One slot's part of the bytes that were counted.
+struct Share {
+  std::string name;
+  uint64_t bytes = 0;
+  double fraction = 0;
+};
+
+/// All texts must be `printable`.
+std::string to_svg(const std::string& title, const Picture& picture,
+                   const std::vector<Share>& shares);
 
 }  // namespace adios::tools

@@ -201,8 +201,27 @@ class LocalVolume final : public Volume {
     return std::make_unique<LocalSource>(std::move(fd), what, skips_holes);
   }
 
-  Result<std::unique_ptr<Sink>> create(const std::string& path, uint32_t mode,
-                                       Follow follow) override {
+  Result<std::string> read_link(const std::string& path) override {
+    std::error_code error;
+    const fs::path target = fs::read_symlink(path, error);
+    if (error) return from_errno(error.value(), label(path));
+    return target.string();
+  }
+
+  Result<> make_link(const std::string& target, const std::string& path) override {
+    const std::string what = label(path);
+    if (::symlink(target.c_str(), path.c_str()) == 0) return {};
+    if (errno != EEXIST) return from_errno(errno, what);
+    const std::string hidden = hidden_sibling(path);
+    if (::symlink(target.c_str(), hidden.c_str()) != 0) return from_errno(errno, what);
+    if (::rename(hidden.c_str(), path.c_str()) == 0) return {};
+    const Error error = from_errno(errno, what);
+    ::unlink(hidden.c_str());
+    return error;
+  }
+
+  Result<std::unique_ptr<Sink>> create(const std::string& path, uint32_t mode, Follow follow,
+                                       const Distribution& /*distribution*/) override {
     const bool follows = follow == Follow::kYes;
     if (path == "-" || (follows && is_standard_output(path))) return standard_output();
     const std::string what = label(path);

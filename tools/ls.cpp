@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "libclient/admin.hpp"
+#include "libclient/attributes.hpp"
 #include "tools/json.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
@@ -12,12 +13,35 @@
 namespace adios::tools {
 namespace {
 
-const char* type_name(FileType type) {
-  return type == FileType::kFile ? "file" : type == FileType::kDirectory ? "directory" : "symlink";
+struct TypeName {
+  const char* word;
+  char letter;
+};
+
+TypeName name_of(FileType type) {
+  switch (type) {
+    case FileType::kFile:
+      return {"file", '-'};
+    case FileType::kDirectory:
+      return {"directory", 'd'};
+    case FileType::kSymlink:
+      return {"symlink", 'l'};
+    case FileType::kFifo:
+      return {"fifo", 'p'};
+    case FileType::kSocket:
+      return {"socket", 's'};
+    case FileType::kCharDevice:
+      return {"character device", 'c'};
+    case FileType::kBlockDevice:
+      return {"block device", 'b'};
+  }
+  return {"unknown", '?'};
 }
 
-char type_letter(FileType type) {
-  return type == FileType::kFile ? '-' : type == FileType::kDirectory ? 'd' : 'l';
+/// Empty for anything but a symbolic link.
+Result<std::string> target_of(const IslandPath& at, FileType type) {
+  if (type != FileType::kSymlink) return std::string();
+  return at.named(read_symlink(*at.session, at.path));
 }
 
 std::string mode_text(const Attributes& attributes) {
@@ -28,7 +52,7 @@ std::string mode_text(const Attributes& attributes) {
   if ((attributes.mode & S_ISUID) != 0) text[2] = text[2] == 'x' ? 's' : 'S';
   if ((attributes.mode & S_ISGID) != 0) text[5] = text[5] == 'x' ? 's' : 'S';
   if ((attributes.mode & S_ISVTX) != 0) text[8] = text[8] == 'x' ? 't' : 'T';
-  return type_letter(attributes.type) + text;
+  return name_of(attributes.type).letter + text;
 }
 
 /// Each look-up reads a file or asks a service, so the answers are kept.
@@ -64,12 +88,13 @@ void add_attributes(Json::Object& object, const Attributes& attributes) {
 
 class Lister {
  public:
-  Lister(const Arguments& arguments, Session& session)
-      : session_(session), json_(arguments.has("json")), long_(arguments.has("long")) {}
+  explicit Lister(const Arguments& arguments)
+      : locator_(arguments), json_(arguments.has("json")), long_(arguments.has("long")) {}
 
   Result<> run(const std::vector<std::string>& operands) {
     for (const std::string& operand : operands) {
-      failures_.add(list_operand(island_path(session_, operand), operands.size() > 1));
+      const Result<IslandPath> at = locator_.find(operand);
+      failures_.add(at ? at->named(list_operand(*at, operands.size() > 1)) : at.error());
       print_table("lrllrll", std::exchange(rows_, {}));
     }
     if (json_) print_json(Json::Object{{"entries", std::move(entries_)}});
@@ -77,34 +102,47 @@ class Lister {
   }
 
  private:
-  Result<> list_operand(const Path& path, bool with_heading) {
-    const Found found = ADIOS_TRY(resolve(session_, path));
-    if (found.entry.type != FileType::kDirectory) {
-      return add(path, {std::string(kIslandPrefix) + path.text, found.entry});
+  Result<> list_operand(const IslandPath& at, bool with_heading) {
+    const Entry entry = ADIOS_TRY(resolve(*at.session, at.path, Follow::kNo)).entry;
+    bool directory = entry.type == FileType::kDirectory;
+    // As with ls(1), only a short listing looks through a link.
+    if (entry.type == FileType::kSymlink && !long_ && !json_) {
+      const Result<Found> behind = resolve(*at.session, at.path);
+      if (behind.is(Code::kTimeout) || behind.is(Code::kUnreachable)) return behind.error();
+      directory = behind && behind->entry.type == FileType::kDirectory;
     }
-    if (with_heading && !json_)
-      print(fmt::format("{}{}:\n", listed_any_ ? "\n" : "", path.label()));
+    if (!directory) return add(at, {at.written(), entry});
+    if (with_heading && !json_) print(fmt::format("{}{}:\n", listed_any_ ? "\n" : "", at.label()));
     listed_any_ = true;
-    return list(session_, path, long_ || json_,
-                [&](const Listed& listed) { return add(join(path.text, listed.name), listed); });
+    return list(*at.session, at.path, long_ || json_, [&](const Listed& listed) {
+      return add(at.at(join(at.path.text, listed.name)), listed);
+    });
   }
 
-  Result<> add(const Path& path, const Listed& listed) {
+  std::string shown(const std::string& name) const { return terminal_ ? printable(name) : name; }
+
+  Result<> add(const IslandPath& at, const Listed& listed) {
     listed_any_ = true;
-    const std::string name = terminal_ ? printable(listed.name) : listed.name;
+    std::string name = shown(listed.name);
     if (!long_ && !json_) {
       print(name + "\n");
       return output_state();
     }
     const Result<Attributes> attributes =
-        listed.attributes ? *listed.attributes : stat(session_, path, Follow::kNo);
-    if (attributes.is(Code::kNotFound)) return {};  // Removed since it was listed.
+        listed.attributes ? *listed.attributes : at.named(stat(*at.session, at.path, Follow::kNo));
+    const Result<std::string> target = attributes ? target_of(at, attributes->type) : std::string();
+    // It may have been removed since it was listed.
+    if (attributes.is(Code::kNotFound) || target.is(Code::kNotFound)) return {};
     if (!attributes) failures_.add(attributes.error());
+    if (!target) failures_.add(target.error());
+    const bool leads_on = target && !target->empty();
+    if (leads_on) name += " -> " + shown(*target);
     if (json_) {
-      Json::Object object{{"name", last_name(path.text)},
-                          {"path", std::string(kIslandPrefix) + path.text},
-                          {"type", type_name(listed.entry.type)}};
+      Json::Object object{{"name", last_name(at.path.text)},
+                          {"path", at.written()},
+                          {"type", name_of(listed.entry.type).word}};
       if (attributes) add_attributes(object, *attributes);
+      if (leads_on) object.push_back({"target", *target});
       if (!attributes) object.push_back({"error", attributes.error().message});
       entries_.emplace_back(std::move(object));
     } else if (attributes) {
@@ -112,13 +150,13 @@ class Lister {
                        owners_.user(attributes->uid), owners_.group(attributes->gid),
                        std::to_string(attributes->size), format_time(attributes->mtime_ns), name});
     } else {
-      const std::string mode = type_letter(listed.entry.type) + std::string(9, '?');
+      const std::string mode = name_of(listed.entry.type).letter + std::string(9, '?');
       rows_.push_back({mode, "?", "?", "?", "?", "?", name});
     }
     return {};
   }
 
-  Session& session_;
+  Locator locator_;
   const bool json_;
   const bool long_;
   const bool terminal_ = ::isatty(STDOUT_FILENO) != 0;
@@ -130,16 +168,15 @@ class Lister {
 };
 
 Result<> run_ls(const Arguments& arguments) {
-  const SessionPtr session = ADIOS_TRY(connect(arguments));
   const std::vector<std::string> root{std::string(kIslandPrefix)};
-  return Lister(arguments, *session).run(arguments.operands.empty() ? root : arguments.operands);
+  return Lister(arguments).run(arguments.operands.empty() ? root : arguments.operands);
 }
 
-void print_stat_json(const Path& path, const Attributes& attributes,
+void print_stat_json(const IslandPath& at, const Attributes& attributes, const std::string& target,
                      const std::vector<FragmentReport>& fragments) {
-  Json::Object object{{"path", std::string(kIslandPrefix) + path.text},
-                      {"type", type_name(attributes.type)}};
+  Json::Object object{{"path", at.written()}, {"type", name_of(attributes.type).word}};
   add_attributes(object, attributes);
+  if (!target.empty()) object.push_back({"target", target});
   Json::Array array;
   for (const FragmentReport& fragment : fragments) {
     Json::Object one{{"server", fragment.server},
@@ -153,15 +190,16 @@ void print_stat_json(const Path& path, const Attributes& attributes,
   print_json(object);
 }
 
-void print_stat(const Path& path, const Attributes& attributes,
+void print_stat(const IslandPath& at, const Attributes& attributes, const std::string& target,
                 const std::vector<FragmentReport>& fragments) {
   Owners owners;
   print_table("ll",
-              {{"Path:", path.label()},
-               {"Type:", type_name(attributes.type)},
+              {{"Path:", at.label() + (target.empty() ? "" : " -> " + printable(target))},
+               {"Type:", name_of(attributes.type).word},
                {"Size:", fmt::format("{} ({})", attributes.size, format_size(attributes.size))},
                {"Mode:", fmt::format("{:04o} ({})", attributes.mode, mode_text(attributes))},
                {"Owner:", owners.user(attributes.uid) + ":" + owners.group(attributes.gid)},
+               {"Links:", std::to_string(attributes.links)},
                {"Modified:", format_time(attributes.mtime_ns)},
                {"Id:", fmt::format("{:016x}", raw(attributes.id))}});
   if (fragments.empty()) return;
@@ -176,11 +214,16 @@ void print_stat(const Path& path, const Attributes& attributes,
 }
 
 Result<> run_stat(const Arguments& arguments) {
-  return for_each_path(arguments, [&](const SessionPtr& session, const Path& path) -> Result<> {
-    const Attributes attributes = ADIOS_TRY(stat(*session, path));
+  return for_each_path(arguments, [&](const IslandPath& at) -> Result<> {
+    const Follow follow = arguments.has("dereference") ? Follow::kYes : Follow::kNo;
+    const Attributes attributes = ADIOS_TRY(stat(*at.session, at.path, follow));
+    const std::string target =
+        attributes.type == FileType::kSymlink ? ADIOS_TRY(read_symlink(*at.session, at.path)) : "";
     std::vector<FragmentReport> fragments;
-    if (attributes.type == FileType::kFile) fragments = ADIOS_TRY(fragments_of(*session, path));
-    (arguments.has("json") ? print_stat_json : print_stat)(path, attributes, fragments);
+    if (attributes.type == FileType::kFile) {
+      fragments = ADIOS_TRY(fragments_of(*at.session, at.path));
+    }
+    (arguments.has("json") ? print_stat_json : print_stat)(at, attributes, target, fragments);
     // The name and size are known all the same, so a fragment out of reach is only a warning.
     for (const FragmentReport& fragment : fragments) {
       if (!fragment.bytes) note("warning: " + fragment.bytes.error().message);
@@ -205,7 +248,8 @@ Command stat_command() {
   return {.name = "stat",
           .summary = "Show a file's attributes and fragments",
           .operands = {"PATH", 1, 1},
-          .options = {json_option()},
+          .options = {{"-L,--dereference", Takes::kNothing, "", "Follow a symbolic link"},
+                      json_option()},
           .example = "adios stat --json adios:/runs/results.h5",
           .run = run_stat};
 }

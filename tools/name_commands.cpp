@@ -10,18 +10,18 @@ namespace adios::tools {
 namespace {
 
 Result<> run_mkdir(const Arguments& arguments) {
-  return for_each_path(arguments, [&](const SessionPtr& session, const Path& path) {
-    return arguments.has("parents") ? make_directories(*session, path, masked(0777))
-                                    : make_directory(*session, path, masked(0777));
+  return for_each_path(arguments, [&](const IslandPath& at) {
+    return arguments.has("parents") ? make_directories(*at.session, at.path, masked(0777))
+                                    : make_directory(*at.session, at.path, masked(0777));
   });
 }
 
 Result<> run_mv(const Arguments& arguments) {
-  const SessionPtr session = ADIOS_TRY(connect(arguments));
+  Locator locator(arguments);
   const std::span sources(arguments.operands.begin(), arguments.operands.end() - 1);
-  const Path target = island_path(*session, arguments.operands.back());
-  const Result<Found> found = resolve(*session, target);
-  if (!found && !found.is(Code::kNotFound)) return found.error();
+  const IslandPath target = ADIOS_TRY(locator.find(arguments.operands.back()));
+  const Result<Found> found = target.named(resolve(*target.session, target.path));
+  if (!found && !found.is(Code::kNotFound) && !found.is(Code::kLinkLoop)) return found.error();
   const bool into = found && found->entry.type == FileType::kDirectory;
   if (!into && sources.size() > 1) {
     return fail(Code::kNotDirectory, "{}: not a directory, which several sources need",
@@ -29,16 +29,21 @@ Result<> run_mv(const Arguments& arguments) {
   }
   const bool keep_old = arguments.has("no-clobber");
   std::set<std::string> moved_to;
-  Failures failures;
-  for (const std::string& source : sources) {
-    const Path from = island_path(*session, source);
-    const Path to = into ? join(target.text, last_name(from.text)) : target;
+  const auto move = [&](const std::string& source) -> Result<> {
+    const IslandPath from = ADIOS_TRY(locator.find(source));
+    if (from.session != target.session) {
+      return fail(Code::kUnsupported, "{} and {} are on different islands; use cp, then rm",
+                  from.label(), target.label());
+    }
+    const Path to = into ? join(target.path.text, last_name(from.path.text)) : target.path;
     // Of two sources with one name, the second must not destroy the first.
     const Replace replace = keep_old || moved_to.contains(to.text) ? Replace::kNo : Replace::kYes;
-    const Result<> moved = rename(*session, from, to, replace);
-    if (moved) moved_to.insert(to.text);
-    failures.add(moved);
-  }
+    ADIOS_TRY(from.named(rename(*from.session, from.path, to, replace)));
+    moved_to.insert(to.text);
+    return {};
+  };
+  Failures failures;
+  for (const std::string& source : sources) failures.add(move(source));
   return failures.result();
 }
 
@@ -62,7 +67,12 @@ Result<> remove(Session& session, const Path& path, bool recursive) {
   if (!is_plain_name(last_name(path.text))) {
     return fail(Code::kInvalid, "{}: the root, '.' and '..' cannot be removed", path.label());
   }
-  const Found found = ADIOS_TRY(resolve(session, path, Follow::kNo));
+  // A slash at the end must not lead through a link, and empty what that points to.
+  const Path name = path.text.substr(0, path.text.find_last_not_of('/') + 1);
+  const Found found = ADIOS_TRY(resolve(session, name, Follow::kNo));
+  if (found.entry.type != FileType::kDirectory && name.text != path.text) {
+    return fail(Code::kNotDirectory).within(path.label());
+  }
   if (found.entry.type != FileType::kDirectory) return remove_file(session, path);
   if (recursive) return remove_tree(session, path);
   return fail(Code::kIsDirectory, "{}: is a directory; -r removes it", path.label());
@@ -74,8 +84,8 @@ Result<> check_rm(const Arguments& arguments) {
 }
 
 Result<> run_rm(const Arguments& arguments) {
-  return for_each_path(arguments, [&](const SessionPtr& session, const Path& path) {
-    const Result<> removed = remove(*session, path, arguments.has("recursive"));
+  return for_each_path(arguments, [&](const IslandPath& at) {
+    const Result<> removed = remove(*at.session, at.path, arguments.has("recursive"));
     const bool absent = removed.is(Code::kNotFound) || removed.is(Code::kNotDirectory);
     return absent && arguments.has("force") ? Result<>() : removed;
   });
@@ -108,8 +118,8 @@ Result<> run_truncate(const Arguments& arguments) {
   const NewSize wanted = ADIOS_TRY(parse_new_size(arguments.text("size")));
   const OpenOptions options{
       .write = true, .create = !arguments.has("no-create"), .mode = masked(0666)};
-  return for_each_path(arguments, [&](const SessionPtr& session, const Path& path) -> Result<> {
-    const Result<FilePtr> opened = File::open(session, path, options);
+  return for_each_path(arguments, [&](const IslandPath& at) -> Result<> {
+    const Result<FilePtr> opened = File::open(at.session, at.path, options);
     if (opened.is(Code::kNotFound) && !options.create) return {};
     const FilePtr file = ADIOS_TRY(opened);
     const uint64_t size =

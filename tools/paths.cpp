@@ -17,9 +17,33 @@ std::optional<std::string> on_island(std::string_view written, std::string_view 
   return fmt::format("{}{}", written.starts_with('/') ? "" : "/", written);
 }
 
-Path island_path(const Session& session, const std::string& written) {
-  return on_island(written, session.settings().tuning.adios_dir)
-      .value_or(written.starts_with('/') ? written : "/" + written);
+Locator::Locator(const Arguments& arguments) : Locator(arguments.settings(), arguments.overrides) {}
+
+Locator::Locator(const Result<Settings>& settings, const Overrides& overrides)
+    : islands_(settings, overrides) {
+  if (settings) adios_dir_ = settings->tuning.adios_dir;
+}
+
+bool Locator::on_island(std::string_view written) const {
+  return tools::on_island(written, adios_dir_).has_value();
+}
+
+Result<IslandPath> Locator::find(const std::string& written) {
+  std::string prefix(kIslandPrefix);
+  std::string name = written;
+  if (Path(written).names_island) {
+    prefix = written.substr(0, written.find('/', kIslandPrefix.size() + 2));
+  } else {
+    name = tools::on_island(written, adios_dir_).value_or(written);
+  }
+  if (failed_.contains(prefix)) return Error{failed_.at(prefix), ""};
+  const Result<std::pair<SessionPtr, Path>> found = islands_.resolve(name);
+  if (!found) {
+    failed_.emplace(prefix, found.error().code);
+    return found.error();
+  }
+  const std::string& text = found->second.text;
+  return IslandPath{found->first, text.starts_with('/') ? text : "/" + text, prefix};
 }
 
 std::string last_name(std::string_view path) {
@@ -47,11 +71,12 @@ Result<SessionPtr> connect(const Arguments& arguments) {
 }
 
 Result<> for_each_path(const Arguments& arguments,
-                       const std::function<Result<>(const SessionPtr&, const Path&)>& visit) {
-  const SessionPtr session = ADIOS_TRY(connect(arguments));
+                       const std::function<Result<>(const IslandPath&)>& visit) {
+  Locator locator(arguments);
   Failures failures;
   for (const std::string& operand : arguments.operands) {
-    failures.add(visit(session, island_path(*session, operand)));
+    const Result<IslandPath> found = locator.find(operand);
+    failures.add(found ? found->named(visit(*found)) : found.error());
   }
   return failures.result();
 }

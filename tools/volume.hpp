@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "libclient/file.hpp"
+#include "tools/paths.hpp"
 
 namespace adios::tools {
 
@@ -56,15 +57,19 @@ class Volume {
   virtual Result<std::vector<std::string>> names_in(const std::string& directory) = 0;
   virtual Result<> make_directory(const std::string& path, uint32_t mode) = 0;
   virtual Result<std::unique_ptr<Source>> open(const std::string& path) = 0;
-  /// One at a time. Without `follow`, a symbolic link at `path` is replaced.
+  virtual Result<std::string> read_link(const std::string& path) = 0;
+  /// Replaces anything but a directory, in one step.
+  virtual Result<> make_link(const std::string& target, const std::string& path) = 0;
+  /// One at a time. Without `follow`, a symbolic link at `path` is replaced. Only an island heeds
+  /// `distribution`.
   virtual Result<std::unique_ptr<Sink>> create(const std::string& path, uint32_t mode,
-                                               Follow follow) = 0;
+                                               Follow follow, const Distribution& distribution) = 0;
 };
 
 /// The path "-" is standard input or output.
 std::unique_ptr<Volume> local_volume();
-/// New files are laid out by `distribution`.
-std::unique_ptr<Volume> island_volume(SessionPtr session, Distribution distribution);
+/// The island of `anywhere`.
+std::unique_ptr<Volume> island_volume(const IslandPath& anywhere);
 
 /// Replaces a local file, whole and durably.
 Result<> write_small_file(const std::string& path, std::string_view text);

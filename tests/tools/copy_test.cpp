@@ -116,13 +116,59 @@ TEST_CASE("cp -r copies a tree, says what it skips, and stays inside its target"
 
   fails(shell(island, "ad_cp -r adios:/t adios:/t/sub"), 1, "into itself");
   fails(shell(island, "ad_cp -r adios:/ adios:/t"), 1, "into itself");
-  fails(shell(island, "ln -s a t/link; ad_cp -r t/. adios:/v"), 1, "link: skipped");
+  fails(shell(island, "mkfifo t/pipe; ad_cp -r t/. adios:/v"), 1, "pipe: skipped");
   CHECK(ok(island.adios({"ls", "adios:/v"})) == "a\nempty\nsub\n");
 
   ok(shell(island, "mkdir -p away x/t; echo 0 >away/a; ln -s ../../away/a ../../away x/t/"));
   fails(shell(island, "mv x/t/away x/t/sub; ad_cp -r adios:/t x"), 1, "x/t/sub");
   CHECK(ok(shell(island, "ls away; cat away/a x/t/a")) == "a\n0\n1\n");
   ok(shell(island, "mkdir -p y/z; ad_cp -r adios:/t/sub/.. y/z && diff -r back y/z"));
+}
+
+TEST_CASE("symbolic links are copied, listed and removed as links") {
+  const TestIsland island(1);
+  ok(shell(island,
+           "mkdir -p t/d; echo 1 >t/d/f; ln -s d t/dir; ln -s d/f t/file; ln -s no t/lost"));
+  // The second round replaces the links of the first.
+  ok(shell(
+      island,
+      "mkdir out; for i in 1 2; do ad_cp -r t adios:/ && ad_cp -r adios:/t out || exit; done"));
+  ok(shell(island, "diff -r --no-dereference t out/t"));
+  CHECK_THAT(ok(island.adios({"ls", "-l", "adios:/t"})), Catch::Contains(" lost -> no\n"));
+  CHECK(ok(island.adios({"ls", "adios:/t/dir"})) == "f\n");
+  CHECK(ok(island.adios({"ls", "adios:/t/lost"})) == "adios:/t/lost\n");
+  CHECK_THAT(ok(island.adios({"stat", "adios:/t/lost"})), Catch::Contains("lost -> no"));
+  CHECK_THAT(ok(island.adios({"stat", "-L", "adios:/t/dir"})), Catch::Contains("directory"));
+  fails(shell(island, "ad_cp -r adios:/t/file adios:/t/d/f"), 1, "the same");
+
+  ok(island.adios({"cp", "-", "adios:/t/file"}, "named"));
+  ok(shell(island, "mkdir -p u/dir; echo 2 >u/file; echo 3 >u/dir/f"));
+  fails(shell(island, "ad_cp -r u/. adios:/t"), 1, "adios:/t/dir: not a directory");
+  CHECK(ok(island.adios({"cat", "adios:/t/d/f", "adios:/t/file"})) == "named2\n");
+
+  ok(shell(island, "mkdir v; ln -s /t v/up; ad_cp -r v adios:/v"));
+  fails(island.adios({"rm", "-r", "adios:/v/up/"}), 1, "adios:/v/up/");
+  ok(island.adios({"rm", "-r", "adios:/v", "adios:/t/dir"}));
+  CHECK(ok(island.adios({"cat", "adios:/t/d/f"})) == "named");
+}
+
+TEST_CASE("commands take the names of other islands, and cp copies between them") {
+  const TestIsland island(1);
+  const TestIsland other(1);
+  const auto both = [&](const std::string& script) {
+    return shell(island, fmt::format("export ADIOS_ISLANDS=far='{}'; {}", other.conf(), script));
+  };
+  ok(both("adios mkdir adios:/d && echo 1 | adios cp - adios:/d/f"));
+  ok(both("adios cp -r adios:/d adios://far/ && adios mv adios://far/d/f adios://far/d/g"));
+  CHECK(ok(other.adios({"cat", "adios:/d/g"})) == "1\n");
+  CHECK(ok(both("adios cat adios://far/d/g adios:/d/f")) == "1\n1\n");
+  CHECK(ok(both("adios ls adios://far/d/g")) == "adios://far/d/g\n");
+  CHECK_THAT(ok(both("adios layout show adios://far/d/g")), Catch::StartsWith("adios://far/d/g"));
+  fails(both("adios stat adios://far/d/f"), 1, "adios://far/d/f");
+  fails(both("adios mv adios:/d/f adios://far/d"), 1, "different islands");
+  ok(both("adios rm -r adios://far/d"));
+  CHECK(ok(other.adios({"ls"})).empty());
+  CHECK(ok(island.adios({"ls", "adios:/d"})) == "f\n");
 }
 
 TEST_CASE("a copy that is interrupted leaves the old file and no new name") {
