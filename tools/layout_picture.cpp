@@ -176,8 +176,8 @@ Picture picture_of_bytes(const Placement& placement, uint64_t end) {
 Picture picture_of_array(const Placement& placement, const ArrayDistribution& array) {
   std::vector<size_t> shown(array.dimensions.size());
   std::iota(shown.begin(), shown.end(), 0);
-  std::ranges::stable_partition(shown,
-                                [&](size_t at) { return array.dimensions[at].processors > 1; });
+  std::ranges::sort(shown, {},
+                    [&](size_t at) { return std::pair(array.dimensions[at].processors == 1, at); });
   shown.resize(std::min<size_t>(shown.size(), 2));
   const auto [down, across] = std::ranges::minmax(shown);
 

@@ -56,14 +56,14 @@ TEST_CASE("a description comes back from the island, valid against the DTD") {
     CHECK_THAT(xml, Contains(kept));
   }
   ok(island.adios({"cp", "-", "adios:/plain"}));
+  const std::string dtd = ADIOS_SOURCE_DIR "/xdgdl/xdgdl.dtd";
   for (const std::string& written :
        {xml, ok(island.adios({"layout", "get", "adios:/plain"})),
         ok(island.adios({"layout", "generate"})),
         ok(generate({"--servers=4", "--array=2x3", "--element=1", "--grid=4", "--order=column",
                      "--distribute=block,none"}))}) {
     ok(run({"xmllint", "--valid", "--noout", "-"}, written));
-    ok(run({"xmllint", "--dtdvalid", ADIOS_SOURCE_DIR "/xdgdl/xdgdl.dtd", "--noout", "-"},
-           written));
+    ok(run({"xmllint", "--dtdvalid", dtd, "--noout", "-"}, written));
   }
   std::string invalid = xml;
   invalid.insert(invalid.rfind("<ISLAND"), "<NOVIEW/>");
