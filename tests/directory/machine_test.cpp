@@ -31,7 +31,7 @@ std::string hex(ByteSpan bytes) {
 
 /// All partitions of an island in one store.
 struct Partitions {
-  explicit Partitions(uint32_t count)
+  explicit Partitions(uint16_t count)
       : roster(must(
             Roster::make({.servers = servers(1), .homes = choose_homes(servers(1), count, 1)}))) {
     for (uint16_t number = 0; number < count; ++number) must(own(PartitionId{number}, TakeOver{}));

@@ -1,0 +1,1 @@
+adios_test(coordination adios_test_island)
