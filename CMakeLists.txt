@@ -15,5 +15,6 @@ endforeach()
 
 if(ADIOS_BUILD_TESTS)
   enable_testing()
+  add_subdirectory(examples)
   add_subdirectory(tests)
 endif()

@@ -3,14 +3,15 @@
  * Results.  A call returns ADIOS_SUCCESS or a negative ADIOS_ERR_ code. None throws or ends the
  *           process; a bad handle, a null pointer or a value out of range is an error.
  * Waiting.  A call blocks until it is done, or a server has been silent for the `timeout` setting.
- * Paths.    A name is an island path, with or without "adios:".
+ * Paths.    A name is a path on the connection's island, with or without "adios:", or
+ *           "adios://ISLAND/path" on another, which is connected to when it is first named.
  * Threads.  Any call may be made from any thread, with any handle.
  * Handles.  They are positive, and a number comes round again only after two thousand million
  *           others. A call that fails to make one stores -1, or NULL for a SERVER_DIST.
- * fork.     In a child, the parent's connections and files give ADIOS_ERR_BAD_HANDLE and stay
- *           usable in the parent. The child may connect anew.
- * exit.     A program may end with files open. What it wrote is kept, and the island lets go of
- *           the files when their lease runs out.
+ * fork.     In a child, the parent's connections, files and requests give ADIOS_ERR_BAD_HANDLE and
+ *           stay usable in the parent. The child may connect anew.
+ * exit.     A program may end with files open. What it wrote is kept, but for unfinished requests
+ *           and delayed writes. The island lets go of the files when their lease runs out.
  */
 #ifndef ADIOS_AD_FUNC_H
 #define ADIOS_AD_FUNC_H
@@ -70,10 +71,12 @@ const char* ADIOS_Last_error(void);
 typedef int GA_ID;
 
 /* `island` is "host[:port]" of any server (port 7701, with the configured key), the path of an
- * island file or of its folder, or NULL for the configured island. `gname` must be NULL: groups
- * give ADIOS_ERR_UNSUPPORTED. Without a group, `gcount` is ignored. */
+ * island file or of its folder, or NULL for the configured island. Unless `gname` is NULL, the
+ * connection joins that group. The call then waits until `gcount` connections have asked with the
+ * same name and count; with `gcount` <= 0 it joins at once. */
 int ADIOS_Connect(const char* island, const char* gname, int gcount, GA_ID* bh);
-/* Closes the files that are still open through `bh`. The handle is gone even if that fails. */
+/* Closes the files that are still open through `bh`, and leaves its group. The handle is gone even
+ * if that fails. */
 int ADIOS_Disconnect(GA_ID bh);
 /* Gives a connection of this process to the island that has a server with this name, host or
  * "host:port". If there is none, connects to that address. */
@@ -82,6 +85,27 @@ int ADIOS_Get_hostname(const char* hostname, GA_ID* bh);
  * uses it. This process's files are closed first, and its connections end. With connections to
  * several islands, gives ADIOS_ERR_INVALID and does nothing. */
 int ADIOS_Shutdown(void);
+
+/* Arrays, and how they are dealt out to a grid of processes, as in HPF */
+
+/* Which index runs fastest in the file: the last, as in C, or the first, as in Fortran. */
+enum { AD_ORDER_ROW = 0, AD_ORDER_COLUMN = 1 };
+enum { AD_SPREAD_NONE = 0, AD_SPREAD_BLOCK = 1, AD_SPREAD_CYCLIC = 2 };
+
+typedef struct ADIOS_Dimension {
+  int64_t extent;    /* In elements. */
+  int spread;        /* AD_SPREAD_ */
+  int64_t processes; /* Along this dimension of the grid; 0 or 1 with AD_SPREAD_NONE. */
+  int64_t block;     /* The k of BLOCK(k) or CYCLIC(k); 0 for plain BLOCK or CYCLIC. */
+} ADIOS_Dimension;
+
+/* It starts at byte 0. Ranks count through the grid with the last dimension fastest. */
+typedef struct ADIOS_Array {
+  int64_t element_bytes;
+  int order; /* AD_ORDER_ */
+  int ndims;
+  const ADIOS_Dimension* dims;
+} ADIOS_Array;
 
 /* Distributions: where the bytes of a new file go */
 
@@ -92,6 +116,8 @@ int ADIOS_Dist_from_file(const char* xdgdl_path, SERVER_DIST** desc);
 int ADIOS_Dist_from_string(const char* xdgdl, SERVER_DIST** desc);
 /* Round-robin stripes over at most `width` devices. Zero, for either, means the default. */
 int ADIOS_Dist_striped(int64_t stripe_bytes, int width, SERVER_DIST** desc);
+/* Keeps each rank's part of `array` whole on one device of the island. */
+int ADIOS_Dist_array(GA_ID bh, const ADIOS_Array* array, SERVER_DIST** desc);
 /* Open files do not need it. NULL is ignored. */
 void ADIOS_Dist_free(SERVER_DIST* desc);
 
@@ -104,7 +130,7 @@ enum {
   AD_MODE_RDWR = 8,
   AD_MODE_CREATE = 1,           /* Makes the file, with permissions 0644, if there is none. */
   AD_MODE_DELETE_ON_CLOSE = 16, /* Closing removes the name, if it still stands for this file. */
-  AD_MODE_UNIQUE_OPEN = 32,     /* No other handle may have the file open: ADIOS_ERR_BUSY. */
+  AD_MODE_UNIQUE_OPEN = 32,     /* Others, except the group, get ADIOS_ERR_BUSY. */
   AD_MODE_EXCL = 64,            /* With CREATE: ADIOS_ERR_EXISTS if the name is taken. */
   AD_MODE_APPEND = 128,         /* The file pointer starts at the end; see ADIOS_File_write. */
   AD_MODE_TRUNC = 512           /* Empties the file. Not with RDONLY. */
@@ -112,13 +138,13 @@ enum {
 
 /* `desc` lays out a file that this call creates; NULL means the island's default. */
 int ADIOS_File_open(GA_ID bh, const char* name, int amode, const SERVER_DIST* desc, int* fh);
-/* The handle is gone even if this fails. */
+/* Flushes first. The handle is gone even if this fails. */
 int ADIOS_File_close(int fh);
 /* Those who have the file open can use it until they close it. */
 int ADIOS_File_delete(GA_ID bh, const char* name);
 /* Atomic. Replaces `to` if it exists. */
 int ADIOS_File_rename(GA_ID bh, const char* from, const char* to);
-/* What was written, and the file's path, survive a power cut. */
+/* Flushes. Then what was written, and the file's path, survive a power cut. */
 int ADIOS_File_sync(int fh);
 /* Cuts the file, or extends it with zeros. The file pointer stays. */
 int ADIOS_File_set_size(int fh, int64_t size);
@@ -140,9 +166,11 @@ int ADIOS_File_read(int fh, int64_t at, void* buf, int64_t count);
 int ADIOS_File_write(int fh, int64_t at, const void* buf, int64_t count);
 /* `whence` is SEEK_SET, SEEK_CUR or SEEK_END. The pointer may pass the end of the file. */
 int ADIOS_File_seek(int fh, int64_t offset, int whence);
+/* A file offset, whatever the view. */
 int ADIOS_File_get_position(int fh, int64_t* pos);
 
-/* Of the handle's last finished read or write, by any thread; all zero if that one failed. */
+/* Of the handle's last finished read or write, by any thread; all zero if that one failed. A
+ * request counts when a wait or test finds it finished. */
 typedef struct ADIOS_Status {
   int64_t real;    /* Bytes read, holes included, or written. */
   int64_t fictive; /* Bytes asked for beyond the end of the file. */
@@ -152,6 +180,190 @@ typedef struct ADIOS_Status {
 int ADIOS_File_get_status(int fh, ADIOS_Status* status);
 /* The status's real bytes. */
 int ADIOS_File_get_count(int fh, int64_t* count);
+/* Likewise, but of this thread, on any handle: for threads that share one. */
+int ADIOS_Last_status(ADIOS_Status* status);
+
+/* Views: which bytes of the file the _struct calls touch
+ *
+ * After `skip_header` bytes, the blocks and then `skip` bytes repeat without end. A view takes at
+ * least one byte, is nested at most 100 deep, and has at most 250,000 blocks and subtypes, a shared
+ * one counting each time.
+ */
+
+typedef struct Access_Desc {
+  int64_t skip_header;
+  int64_t no_blocks;
+  int64_t skip;
+  struct basic_block* basics;
+} Access_Desc;
+
+/* Skips `offset` bytes, then takes `count` units `repeat` times, with `stride` bytes between
+ * repetitions. A unit is a byte, or one pass of `subtype` with both its skips. */
+typedef struct basic_block {
+  int64_t offset;
+  int64_t repeat;
+  int64_t count;
+  int64_t stride;
+  struct Access_Desc* subtype;
+} basic_block;
+
+/* Two names of one call. Copies the view, and puts the file pointer at 0. */
+int ADIOS_File_set_struct(int fh, const Access_Desc* view);
+int ADIOS_File_set_view(int fh, const Access_Desc* view);
+
+/* These three fill in `*view`, with zeros if they fail. What it then points to is the caller's, and
+ * outlasts the file, until ADIOS_View_free. */
+
+/* At first, the view is the whole file. */
+int ADIOS_File_get_struct(int fh, Access_Desc* view);
+/* `subsizes` elements from `starts` on, in each dimension of an array of `sizes`. */
+int ADIOS_View_subarray(int ndims, const int64_t* sizes, const int64_t* subsizes,
+                        const int64_t* starts, int64_t element_bytes, int order, Access_Desc* view);
+/* The elements of `rank`, and their size unless `bytes` is NULL. If it has none, the size is 0 and
+ * the view starts behind the array. */
+int ADIOS_View_array(const ADIOS_Array* array, int rank, Access_Desc* view, int64_t* bytes);
+/* Zeroes `*view` too. Ignores NULL, and a view that none of those calls made. */
+void ADIOS_View_free(Access_Desc* view);
+
+/* As the plain calls, but `at`, `count` and `offset` count the view's bytes. There is one file
+ * pointer: these start at the view's first byte at or after it. They append only if the view
+ * is the whole file. */
+int ADIOS_File_read_struct(int fh, int64_t at, void* buf, int64_t count);
+int ADIOS_File_write_struct(int fh, int64_t at, const void* buf, int64_t count);
+int ADIOS_File_seek_struct(int fh, int64_t offset, int whence);
+
+/* Lists: pieces of the file, in any order, whose bytes follow one another in `buf`. The view and
+ * the file pointer play no part. */
+
+typedef struct ADIOS_Piece {
+  int64_t offset;
+  int64_t count;
+} ADIOS_Piece;
+
+/* The places in `buf` of bytes beyond the end of the file are left as they were. */
+int ADIOS_File_read_list(int fh, const ADIOS_Piece* pieces, int64_t npieces, void* buf);
+/* Where pieces overlap, the later one wins. */
+int ADIOS_File_write_list(int fh, const ADIOS_Piece* pieces, int64_t npieces, const void* buf);
+
+/* Requests: reads and writes that go on while the caller computes
+ *
+ * `buf` is in use until the request has finished. With `at` -1, the file pointer moves at once by
+ * all of `count`, whatever comes of it. Requests finish in any order, except that appends keep
+ * theirs; those move the pointer when they finish. A request needs one wait, even after its file
+ * was closed, and only that or a test reports its failure.
+ */
+
+int ADIOS_File_iread(int fh, int64_t at, void* buf, int64_t count, int* req);
+int ADIOS_File_iwrite(int fh, int64_t at, const void* buf, int64_t count, int* req);
+int ADIOS_File_iread_struct(int fh, int64_t at, void* buf, int64_t count, int* req);
+int ADIOS_File_iwrite_struct(int fh, int64_t at, const void* buf, int64_t count, int* req);
+/* Sets `*flag` to 0, or sets it to 1 and returns the finished request's result. `req` stays. */
+int ADIOS_File_test(int req, int* flag);
+/* Return the request's result, and end `req`. `status` may be NULL. */
+int ADIOS_File_wait(int req);
+int ADIOS_File_wait_status(int req, ADIOS_Status* status);
+
+/* Hints. Without them, the library keeps no byte of a file. A handle always sees its own writes. */
+
+enum {
+  AD_HINT_RANDOM = 0,      /* The default. */
+  AD_HINT_SEQUENTIAL = 1,  /* Reads ahead, and so may miss others' writes until a flush. */
+  AD_HINT_WRITE_BEHIND = 2 /* Gathers plain writes, and sends them by the next flush. If that
+                            * fails, the next write, set_size, flush, sync or close says so. */
+};
+
+/* Replaces the handle's hints, after sending delayed writes and forgetting what was read ahead. */
+int ADIOS_File_set_hints(int fh, int hints);
+/* Starts to read up to 16 MiB ahead, for plain reads, which may miss others' writes likewise. */
+int ADIOS_File_prefetch(int fh, int64_t offset, int64_t count);
+/* Waits for the handle's requests, sends its delayed writes, and forgets what it read ahead. */
+int ADIOS_File_flush(int fh);
+
+/* Working together
+ *
+ * A wait for another client lasts as long as that one lives. If it dies, its locks end within the
+ * timeout, and one barrier gives ADIOS_ERR_MEMBER_LOST to all others; the next is among them.
+ */
+
+/* As of the connect or the last barrier. Ranks run from 0, and close up when a member goes. */
+int ADIOS_Group_rank(GA_ID bh, int* rank, int* size);
+int ADIOS_Group_barrier(GA_ID bh);
+
+/* The handles that a group has on one file share a further pointer. It counts the bytes of their
+ * view, which they should agree on. Each call has a range of its own, even one that fails. */
+int ADIOS_File_read_shared(int fh, void* buf, int64_t count);
+int ADIOS_File_write_shared(int fh, const void* buf, int64_t count);
+int ADIOS_File_seek_shared(int fh, int64_t offset, int whence);
+int ADIOS_File_get_position_shared(int fh, int64_t* pos);
+
+/* Advisory locks on `count` bytes of the file; 0 means to any end. They belong to the handle, and
+ * replace what it had there. Each call flushes first, and changes no lock if that fails. */
+enum { AD_LOCK_SHARED = 1, AD_LOCK_EXCLUSIVE = 2 };
+/* ADIOS_ERR_BUSY for a deadlock among the locks of this file. */
+int ADIOS_File_lock(int fh, int64_t offset, int64_t count, int mode);
+/* ADIOS_ERR_BUSY instead of waiting. */
+int ADIOS_File_try_lock(int fh, int64_t offset, int64_t count, int mode);
+int ADIOS_File_unlock(int fh, int64_t offset, int64_t count);
+
+/* Flushes. In atomic mode hints have no effect, and each read or write, other than of a list,
+ * happens at one instant for all handles in that mode. */
+int ADIOS_File_set_atomic(int fh, int atomic);
+
+/* Directories, links and attributes. Permissions are those of POSIX; no umask applies. */
+
+enum {
+  AD_TYPE_FILE = 1,
+  AD_TYPE_DIRECTORY = 2,
+  AD_TYPE_SYMLINK = 3,
+  AD_TYPE_OTHER = 4 /* A pipe, socket or device node. */
+};
+
+typedef struct ADIOS_Info {
+  uint64_t id; /* Never used again on its island. */
+  int64_t size;
+  int64_t atime_ns; /* Since 1970. */
+  int64_t mtime_ns;
+  int64_t ctime_ns;
+  uint32_t mode; /* The 12 permission bits. */
+  uint32_t uid;
+  uint32_t gid;
+  uint32_t links;
+  int type; /* AD_TYPE_ */
+} ADIOS_Info;
+
+int ADIOS_Dir_create(GA_ID bh, const char* name, int mode);
+/* It must be empty. */
+int ADIOS_Dir_delete(GA_ID bh, const char* name);
+/* Calls `visit` for each entry but "." and "..", in byte order, until it returns other than 0,
+ * which is no failure. `visit` may make any call, and must not throw. */
+int ADIOS_Dir_list(GA_ID bh, const char* name,
+                   int (*visit)(const char* entry, int type, void* context), void* context);
+/* For files made in it later without a distribution, and new subdirectories. NULL removes it. */
+int ADIOS_Dir_set_dist(GA_ID bh, const char* name, const SERVER_DIST* desc);
+
+int ADIOS_Stat(GA_ID bh, const char* name, ADIOS_Info* info);
+/* Of a symbolic link itself. */
+int ADIOS_Lstat(GA_ID bh, const char* name, ADIOS_Info* info);
+int ADIOS_Link(GA_ID bh, const char* existing, const char* name);
+int ADIOS_Symlink(GA_ID bh, const char* target, const char* name);
+int ADIOS_Chmod(GA_ID bh, const char* name, int mode);
+/* -1 leaves either as it is. */
+int ADIOS_Chown(GA_ID bh, const char* name, int64_t uid, int64_t gid);
+int ADIOS_Set_times(GA_ID bh, const char* name, int64_t atime_ns, int64_t mtime_ns);
+
+/* Extended attributes, whose keys start with "user.". */
+int ADIOS_Xattr_set(GA_ID bh, const char* name, const char* key, const void* value, int64_t count);
+int ADIOS_Xattr_remove(GA_ID bh, const char* name, const char* key);
+
+/* These three store the size of their answer in `*count`, and the answer in `buf`. If it is larger
+ * than `capacity`, they give ADIOS_ERR_OVERFLOW and leave `buf` alone. */
+
+/* The target, and a zero byte. */
+int ADIOS_Readlink(GA_ID bh, const char* name, char* buf, int64_t capacity, int64_t* count);
+int ADIOS_Xattr_get(GA_ID bh, const char* name, const char* key, void* buf, int64_t capacity,
+                    int64_t* count);
+/* The keys, each with a zero byte. */
+int ADIOS_Xattr_list(GA_ID bh, const char* name, char* buf, int64_t capacity, int64_t* count);
 
 /* Results as `int`
  *

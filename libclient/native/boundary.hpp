@@ -25,7 +25,7 @@ int guarded(const Body& body) {
 }
 
 template <class T>
-Result<> need(const T* pointer, std::string_view name) {
+Result<> need(T* pointer, std::string_view name) {
   if (pointer == nullptr) return fail(Code::kInvalid, "argument '{}' is null", name);
   return {};
 }

@@ -4,6 +4,7 @@
 
 #include "libclient/admin.hpp"
 #include "libclient/native/boundary.hpp"
+#include "libclient/native/connect.hpp"
 #include "libclient/native/handles.hpp"
 
 using namespace adios;
@@ -18,15 +19,18 @@ bool names_island_file(const std::string& island) {
          std::filesystem::is_regular_file(island + "/island.yaml", absent);
 }
 
-Result<Settings> settings_for(const std::string& island) {
-  if (island.empty() || names_island_file(island)) return load_settings(island);
+Result<SessionPtr> connect_by_address(const std::string& island) {
   const Address entry = ADIOS_TRY(parse_address(island));
-  return load_client_settings(entry);
+  return Session::connect(ADIOS_TRY(load_client_settings(entry)));
 }
 
-Result<GA_ID> connect_to(const Settings& settings) {
-  const SessionPtr session = ADIOS_TRY(Session::connect(settings));
-  return add_handle(session);
+Result<GA_ID> connect_to(const std::string& island, const char* gname, int gcount) {
+  const bool by_file = island.empty() || names_island_file(island);
+  const SessionPtr session =
+      ADIOS_TRY(by_file ? connect_by_file(island) : connect_by_address(island));
+  GroupPtr group;
+  if (gname != nullptr) group = ADIOS_TRY(Group::join(session, gname, gcount));
+  return add_handle(std::make_shared<Client>(session, group));
 }
 
 bool has_server(const Session& session, const std::string& name) {
@@ -45,19 +49,17 @@ void keep_first_failure(Result<>& first, Result<> next) {
 }
 
 Result<> disconnect(GA_ID bh) {
-  const SessionPtr session = ADIOS_TRY(remove_handle<SessionPtr>(bh));
+  const ClientPtr connection = ADIOS_TRY(remove_handle<ClientPtr>(bh));
   Result<> outcome;
   for (const OpenFilePtr& open : remove_files_of(bh)) {
-    keep_first_failure(outcome, open->file().close());
+    keep_first_failure(outcome, open->close());
   }
+  if (connection->group) keep_first_failure(outcome, connection->group->leave());
   return outcome;
 }
 
 Result<SessionPtr> only_island(const std::map<GA_ID, SessionPtr>& sessions) {
-  if (sessions.empty()) {
-    const Settings settings = ADIOS_TRY(load_settings({}));
-    return Session::connect(settings);
-  }
+  if (sessions.empty()) return connect_by_file({});
   const SessionPtr& first = sessions.begin()->second;
   for (const auto& [bh, session] : sessions) {
     if (session->roster().map().island != first->roster().map().island) {
@@ -69,13 +71,9 @@ Result<SessionPtr> only_island(const std::map<GA_ID, SessionPtr>& sessions) {
 
 }  // namespace
 
-int ADIOS_Connect(const char* island, const char* gname, int /*gcount*/, GA_ID* bh) {
+int ADIOS_Connect(const char* island, const char* gname, int gcount, GA_ID* bh) {
   return give_handle(bh, "bh", kNoHandle, [&]() -> Result<GA_ID> {
-    if (gname != nullptr) {
-      return fail(Code::kUnsupported, "group '{}': groups are not supported", printable(gname));
-    }
-    const Settings settings = ADIOS_TRY(settings_for(island != nullptr ? island : ""));
-    return connect_to(settings);
+    return connect_to(island != nullptr ? island : "", gname, gcount);
   });
 }
 
@@ -89,9 +87,8 @@ int ADIOS_Get_hostname(const char* hostname, GA_ID* bh) {
     for (const auto& [handle, session] : connections()) {
       if (has_server(*session, hostname)) return handle;
     }
-    const Address entry = ADIOS_TRY(parse_address(hostname));
-    const Settings settings = ADIOS_TRY(load_client_settings(entry));
-    return connect_to(settings);
+    const SessionPtr session = ADIOS_TRY(connect_by_address(hostname));
+    return add_handle(std::make_shared<Client>(session, nullptr));
   });
 }
 

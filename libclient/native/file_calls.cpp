@@ -1,4 +1,4 @@
-// The calls of ad_func.h on distributions, names and open files.
+// The calls of ad_func.h that open files, close them, and ask about them.
 #include <bit>
 #include <utility>
 
@@ -9,22 +9,6 @@ using namespace adios;
 using namespace adios::native;
 
 namespace {
-
-/// `make` returns a Result<Distribution>.
-template <class Make>
-int give_distribution(SERVER_DIST** desc, const Make& make) {
-  return give_handle<SERVER_DIST*>(desc, "desc", nullptr, [&]() -> Result<SERVER_DIST*> {
-    Distribution distribution = ADIOS_TRY(make());
-    const int handle =
-        ADIOS_TRY(add_handle(std::make_shared<const Distribution>(std::move(distribution))));
-    return as_pointer(handle);
-  });
-}
-
-Result<Distribution> described_by(Result<Descriptor> descriptor) {
-  if (!descriptor) return descriptor.error();
-  return Distribution{.descriptor = std::move(descriptor).take()};
-}
 
 Result<OpenOptions> options_for(int amode) {
   constexpr int kAccess = AD_MODE_RDONLY | AD_MODE_WRONLY | AD_MODE_RDWR;
@@ -51,35 +35,7 @@ Result<OpenOptions> options_for(int amode) {
                      .delete_on_close = has(AD_MODE_DELETE_ON_CLOSE)};
 }
 
-template <class Body>
-int with_file(int fh, const Body& body) {
-  return guarded([&]() -> Result<> {
-    const OpenFilePtr open = ADIOS_TRY(find_handle<OpenFilePtr>(fh));
-    return body(*open);
-  });
-}
-
-Result<OpenFile::At> checked_place(int64_t at, const void* buf, int64_t count) {
-  if (at < -1) return fail(Code::kInvalid, "argument 'at' is neither an offset nor -1: {}", at);
-  ADIOS_TRY(not_negative(count, "count"));
-  if (count > 0) ADIOS_TRY(need(buf, "buf"));
-  return at == -1 ? OpenFile::At() : OpenFile::At(at);
-}
-
-/// A read or write, which leaves its status on the handle.
-template <class Byte>
-int transfer(int fh, int64_t at, Byte* buf, int64_t count,
-             Result<ReadCount> (OpenFile::*move)(OpenFile::At, std::span<Byte>)) {
-  return with_file(fh, [&](OpenFile& open) -> Result<> {
-    const auto place = checked_place(at, buf, count).within(open.file().label());
-    const Result<ReadCount> moved =
-        place ? (open.*move)(*place, {buf, static_cast<size_t>(count)}) : place.error();
-    open.set_status(moved ? *moved : ReadCount{});
-    return moved ? Result<>() : moved.error();
-  });
-}
-
-Result<uint64_t> size_of(OpenFile& open) { return open.file().size(); }
+Result<uint64_t> size_of(OpenFile& open) { return open.data().size(); }
 Result<uint64_t> position_of(OpenFile& open) { return open.position(); }
 Result<uint64_t> count_of(OpenFile& open) { return open.status().real; }
 
@@ -89,8 +45,8 @@ int give_number(int fh, Int* out, std::string_view name, Result<uint64_t> (*get)
     ADIOS_TRY(need(out, name));
     const uint64_t value = ADIOS_TRY(get(open));
     if (!std::in_range<Int>(value)) {
-      return fail(Code::kOverflow, "{}: {} does not fit into '{}'; pass an int64_t",
-                  open.file().label(), value, name);
+      return fail(Code::kOverflow, "{}: {} does not fit into '{}'; pass an int64_t", open.label(),
+                  value, name);
     }
     *out = static_cast<Int>(value);
     return {};
@@ -99,46 +55,15 @@ int give_number(int fh, Int* out, std::string_view name, Result<uint64_t> (*get)
 
 }  // namespace
 
-int ADIOS_Dist_from_file(const char* xdgdl_path, SERVER_DIST** desc) {
-  return give_distribution(desc, [&]() -> Result<Distribution> {
-    ADIOS_TRY(need(xdgdl_path, "xdgdl_path"));
-    return described_by(load_descriptor(xdgdl_path));
-  });
-}
-
-int ADIOS_Dist_from_string(const char* xdgdl, SERVER_DIST** desc) {
-  return give_distribution(desc, [&]() -> Result<Distribution> {
-    ADIOS_TRY(need(xdgdl, "xdgdl"));
-    return described_by(parse_descriptor(xdgdl, "descriptor"));
-  });
-}
-
-int ADIOS_Dist_striped(int64_t stripe_bytes, int width, SERVER_DIST** desc) {
-  return give_distribution(desc, [&]() -> Result<Distribution> {
-    ADIOS_TRY(not_negative(stripe_bytes, "stripe_bytes"));
-    ADIOS_TRY(not_negative(width, "width"));
-    return Distribution{.stripe_bytes = static_cast<uint64_t>(stripe_bytes),
-                        .width = static_cast<uint32_t>(width)};
-  });
-}
-
-void ADIOS_Dist_free(SERVER_DIST* desc) {
-  if (desc == nullptr) return;
-  guarded([&]() -> Result<> {
-    ADIOS_TRY(remove_handle<DistributionPtr>(as_handle(desc)));
-    return {};
-  });
-}
-
 int ADIOS_File_open(GA_ID bh, const char* name, int amode, const SERVER_DIST* desc, int* fh) {
   return give_handle(fh, "fh", kNoHandle, [&]() -> Result<int> {
-    const SessionPtr session = ADIOS_TRY(find_handle<SessionPtr>(bh));
-    ADIOS_TRY(need(name, "name"));
-    const Path path(name);
+    const ClientPtr connection = ADIOS_TRY(find_handle<ClientPtr>(bh));
+    const auto [session, path] = ADIOS_TRY(connection->resolve(name));
     OpenOptions options = ADIOS_TRY(options_for(amode).within(path.label()));
     if (desc != nullptr) {
       options.distribution = *ADIOS_TRY(find_handle<DistributionPtr>(as_handle(desc)));
     }
+    if (connection->group) options.group = connection->group->token();
     const FilePtr file = ADIOS_TRY(File::open(session, path, options));
     uint64_t pointer = 0;
     if ((amode & AD_MODE_APPEND) != 0) pointer = ADIOS_TRY(file->size());
@@ -149,58 +74,21 @@ int ADIOS_File_open(GA_ID bh, const char* name, int amode, const SERVER_DIST* de
 int ADIOS_File_close(int fh) {
   return guarded([&]() -> Result<> {
     const OpenFilePtr open = ADIOS_TRY(remove_handle<OpenFilePtr>(fh));
-    return open->file().close();
-  });
-}
-
-int ADIOS_File_delete(GA_ID bh, const char* name) {
-  return guarded([&]() -> Result<> {
-    const SessionPtr session = ADIOS_TRY(find_handle<SessionPtr>(bh));
-    ADIOS_TRY(need(name, "name"));
-    return remove_file(*session, name);
-  });
-}
-
-int ADIOS_File_rename(GA_ID bh, const char* from, const char* to) {
-  return guarded([&]() -> Result<> {
-    const SessionPtr session = ADIOS_TRY(find_handle<SessionPtr>(bh));
-    ADIOS_TRY(need(from, "from"));
-    ADIOS_TRY(need(to, "to"));
-    return adios::rename(*session, from, to);
+    return open->close();
   });
 }
 
 int ADIOS_File_sync(int fh) {
-  return with_file(fh, [](OpenFile& open) { return open.file().sync(); });
+  return with_file(fh, [](OpenFile& open) -> Result<> {
+    ADIOS_TRY(open.flush());
+    return open.data().sync();
+  });
 }
 
 int ADIOS_File_set_size(int fh, int64_t size) {
   return with_file(fh, [&](OpenFile& open) -> Result<> {
-    const uint64_t bytes = ADIOS_TRY(not_negative(size, "size").within(open.file().label()));
-    return open.file().set_size(bytes);
-  });
-}
-
-int ADIOS_File_read(int fh, int64_t at, void* buf, int64_t count) {
-  return transfer(fh, at, static_cast<std::byte*>(buf), count, &OpenFile::read);
-}
-
-int ADIOS_File_write(int fh, int64_t at, const void* buf, int64_t count) {
-  return transfer(fh, at, static_cast<const std::byte*>(buf), count, &OpenFile::write);
-}
-
-int ADIOS_File_seek(int fh, int64_t offset, int whence) {
-  return with_file(fh, [&](OpenFile& open) { return open.seek(offset, whence); });
-}
-
-int ADIOS_File_get_status(int fh, ADIOS_Status* status) {
-  return with_file(fh, [&](OpenFile& open) -> Result<> {
-    ADIOS_TRY(need(status, "status"));
-    const ReadCount last = open.status();
-    *status = {.real = static_cast<int64_t>(last.real),
-               .fictive = static_cast<int64_t>(last.fictive),
-               .eof = last.fictive > 0};
-    return {};
+    const uint64_t bytes = ADIOS_TRY(not_negative(size, "size").within(open.label()));
+    return open.data().set_size(bytes);
   });
 }
 

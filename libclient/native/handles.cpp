@@ -19,6 +19,7 @@ struct Table {
   /// No object is called or destroyed under this lock, so fork never waits for the network.
   std::mutex mutex;
   std::map<int, Held> held;
+  std::map<const void*, std::shared_ptr<const void>> lent;
   int last = 0;
 };
 
@@ -43,8 +44,9 @@ Table* make_table() {
 
 template <class T>
 Result<T> find_locked(int handle) {
-  constexpr std::string_view kKind = std::is_same_v<T, SessionPtr>    ? "connection"
+  constexpr std::string_view kKind = std::is_same_v<T, ClientPtr>     ? "connection"
                                      : std::is_same_v<T, OpenFilePtr> ? "open file"
+                                     : std::is_same_v<T, RequestPtr>  ? "request"
                                                                       : "distribution";
   const auto found = table.held.find(handle);
   if (found == table.held.end() || !std::holds_alternative<T>(found->second.object)) {
@@ -61,7 +63,7 @@ Result<T> find_locked(int handle) {
 
 Result<int> add_handle(const Object& object, GA_ID connection) {
   const std::scoped_lock lock(table.mutex);
-  if (connection != kNoHandle) ADIOS_TRY(find_locked<SessionPtr>(connection));
+  if (connection != kNoHandle) ADIOS_TRY(find_locked<ClientPtr>(connection));
   do table.last = table.last % INT_MAX + 1;
   while (table.held.contains(table.last));
   table.held.emplace(table.last, Held{object, connection});
@@ -82,11 +84,13 @@ Result<T> remove_handle(int handle) {
   return found;
 }
 
-template Result<SessionPtr> find_handle(int);
+template Result<ClientPtr> find_handle(int);
 template Result<OpenFilePtr> find_handle(int);
+template Result<RequestPtr> find_handle(int);
 template Result<DistributionPtr> find_handle(int);
-template Result<SessionPtr> remove_handle(int);
+template Result<ClientPtr> remove_handle(int);
 template Result<OpenFilePtr> remove_handle(int);
+template Result<RequestPtr> remove_handle(int);
 template Result<DistributionPtr> remove_handle(int);
 
 std::vector<OpenFilePtr> remove_files_of(GA_ID connection) {
@@ -105,10 +109,20 @@ std::map<GA_ID, SessionPtr> connections() {
   std::map<GA_ID, SessionPtr> sessions;
   const std::scoped_lock lock(table.mutex);
   for (const auto& [handle, held] : table.held) {
-    const auto* session = std::get_if<SessionPtr>(&held.object);
-    if (session != nullptr && !held.inherited) sessions.emplace(handle, *session);
+    const auto* found = std::get_if<ClientPtr>(&held.object);
+    if (found != nullptr && !held.inherited) sessions.emplace(handle, (*found)->session);
   }
   return sessions;
+}
+
+void lend(const void* pointer, std::shared_ptr<const void> memory) {
+  const std::scoped_lock lock(table.mutex);
+  table.lent.emplace(pointer, std::move(memory));
+}
+
+bool take_back(const void* pointer) {
+  const std::scoped_lock lock(table.mutex);
+  return table.lent.erase(pointer) > 0;
 }
 
 SERVER_DIST* as_pointer(int handle) {

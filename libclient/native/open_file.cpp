@@ -2,46 +2,166 @@
 
 #include <cstdio>
 
-namespace adios::native {
+#include "libclient/group.hpp"
+#include "libclient/list_io.hpp"
+#include "libclient/task_pool.hpp"
 
-Result<ReadCount> OpenFile::read(At at, MutableByteSpan memory) {
-  if (at) return file_->read(*at, memory);
+namespace adios::native {
+namespace {
+
+constinit TaskPool request_pool(16);
+
+/// The file offset just behind `bytes` bytes of `view`, which is at least one, from `position` on.
+uint64_t behind(const FileView& view, uint64_t position, uint64_t bytes) {
+  return view.pattern().offset_of(position + bytes - 1) + 1;
+}
+
+Result<> check_whence(int whence) {
+  if (whence == SEEK_SET || whence == SEEK_CUR || whence == SEEK_END) return {};
+  return fail(Code::kInvalid, "whence {} is not SEEK_SET, SEEK_CUR or SEEK_END", whence);
+}
+
+}  // namespace
+
+bool OpenFile::appends(const Access& access) const {
+  return append_ && !access.at && access.direction == Direction::kWrite && !access.memory.empty() &&
+         view(access.through).pattern().is_whole_file();
+}
+
+Result<ReadCount> OpenFile::move(const Access& access, uint64_t position, const FileView& view) {
+  if (access.direction == Direction::kRead) return data_.read(position, access.memory, view);
+  ADIOS_TRY(data_.write(position, access.memory, view));
+  return ReadCount{.real = access.memory.size()};
+}
+
+Result<ReadCount> OpenFile::transfer(const Access& access) {
+  if (access.at) return move(access, *access.at, view(access.through));
   const std::scoped_lock lock(pointer_mutex_);
-  const ReadCount count = ADIOS_TRY(file_->read(pointer_, memory));
-  pointer_ += count.real;
+  if (appends(access)) {
+    pointer_ = ADIOS_TRY(data_.append(access.memory)) + access.memory.size();
+    return ReadCount{.real = access.memory.size()};
+  }
+  const FileView seen = view(access.through);
+  const uint64_t position = seen.pattern().bytes_before(pointer_);
+  const ReadCount count = ADIOS_TRY(move(access, position, seen));
+  if (count.real > 0) pointer_ = behind(seen, position, count.real);
   return count;
 }
 
-Result<ReadCount> OpenFile::write(At at, ByteSpan memory) {
-  const ReadCount whole{.real = memory.size()};
-  if (at) {
-    ADIOS_TRY(file_->write(*at, memory));
-    return whole;
-  }
-  const std::scoped_lock lock(pointer_mutex_);
-  if (append_ && !memory.empty()) {
-    pointer_ = ADIOS_TRY(file_->append(memory));
-  } else {
-    ADIOS_TRY(file_->write(pointer_, memory));
-  }
-  pointer_ += memory.size();
-  return whole;
+Result<ReadCount> OpenFile::transfer_list(Direction direction, std::span<const Range> ranges,
+                                          MutableByteSpan memory) {
+  if (direction == Direction::kRead) return read_list(data_, ranges, memory);
+  ADIOS_TRY(write_list(data_, ranges, memory));
+  return ReadCount{.real = memory.size()};
 }
 
-Result<> OpenFile::seek(int64_t offset, int whence) {
-  if (whence != SEEK_SET && whence != SEEK_CUR && whence != SEEK_END) {
-    return fail(Code::kInvalid, "{}: whence {} is not SEEK_SET, SEEK_CUR or SEEK_END",
-                file_->label(), whence);
+Result<ReadCount> OpenFile::transfer_shared(Direction direction, MutableByteSpan memory) {
+  ADIOS_TRY(data_.flush());
+  SharedPointer pointer(file());
+  if (direction == Direction::kRead) return pointer.read(memory, view());
+  const Result<uint64_t> written = pointer.write(memory, view());
+  data_.invalidate();
+  if (!written) return written.error();
+  return ReadCount{.real = memory.size()};
+}
+
+Result<> OpenFile::submit(const Access& access, const RequestPtr& request) {
+  // An empty transfer checks the mode, so that a request that cannot work is never made.
+  ADIOS_TRY(access.direction == Direction::kWrite ? file().write(0, {}) : data_.prefetch(0, 0));
+  std::unique_lock lock(pointer_mutex_, std::defer_lock);
+  if (!access.at) lock.lock();
+  if (appends(access)) {
+    const auto append = [this, access, earlier = last_append_]() -> Result<ReadCount> {
+      if (earlier) earlier->outcome.wait();
+      const uint64_t offset = ADIOS_TRY(data_.append(access.memory));
+      const std::scoped_lock moving(pointer_mutex_);
+      pointer_ = offset + access.memory.size();
+      return ReadCount{.real = access.memory.size()};
+    };
+    ADIOS_TRY(start(request, append));
+    last_append_ = request;
+    return {};
   }
+
+  const FileView seen = view(access.through);
+  const uint64_t position = access.at ? *access.at : seen.pattern().bytes_before(pointer_);
+  const uint64_t bytes = access.at ? 0 : access.memory.size();
+  if (bytes > 0 && bytes > seen.pattern().bytes_before(kMaxFileBytes) - position) {
+    return fail(Code::kOverflow, "{}: the file pointer would pass the largest offset", label());
+  }
+  ADIOS_TRY(start(request, [=, this] { return move(access, position, seen); }));
+  if (bytes > 0) pointer_ = behind(seen, position, bytes);
+  return {};
+}
+
+Result<> OpenFile::start(const RequestPtr& request, std::function<Result<ReadCount>()> work) {
+  const std::scoped_lock lock(mutex_);
+  if (closing_) return fail(Code::kBadHandle, "{}: it is closed", label());
+  while (!requests_.empty() && requests_.front()->finished()) requests_.pop_front();
+  ADIOS_TRY(request_pool.submit([request, work = std::move(work)] {
+    try {
+      request->promise.set_value(work());
+    } catch (const std::exception&) {
+      request->promise.set_exception(std::current_exception());
+    }
+  }));
+  requests_.push_back(request);
+  return {};
+}
+
+void OpenFile::await_requests() {
+  std::unique_lock lock(mutex_);
+  const std::deque<RequestPtr> made = requests_;
+  lock.unlock();
+  for (const RequestPtr& request : made) request->outcome.wait();
+}
+
+Result<> OpenFile::flush() {
+  await_requests();
+  data_.invalidate();
+  return data_.flush();
+}
+
+Result<> OpenFile::close() {
+  {
+    const std::scoped_lock lock(mutex_);
+    closing_ = true;
+  }
+  await_requests();
+  return data_.close();
+}
+
+bool OpenFile::closing() const {
+  const std::scoped_lock lock(mutex_);
+  return closing_;
+}
+
+Result<> OpenFile::seek(Through through, int64_t offset, int whence) {
+  ADIOS_TRY(check_whence(whence).within(label()));
   const std::scoped_lock lock(pointer_mutex_);
+  const Pattern pattern = view(through).pattern();
   uint64_t origin = whence == SEEK_CUR ? pointer_ : 0;
-  if (whence == SEEK_END) origin = ADIOS_TRY(file_->size());
+  if (whence == SEEK_END) origin = ADIOS_TRY(data_.size());
   int64_t target = 0;
-  if (__builtin_add_overflow(origin, offset, &target)) {
-    return fail(Code::kOverflow, "{}: seek past the largest offset", file_->label());
+  if (__builtin_add_overflow(pattern.bytes_before(origin), offset, &target) ||
+      std::cmp_greater(target, pattern.bytes_before(kMaxFileBytes))) {
+    return fail(Code::kOverflow, "{}: seek past the largest offset", label());
   }
-  if (target < 0) return fail(Code::kInvalid, "{}: seek to offset {}", file_->label(), target);
-  pointer_ = target;
+  if (target < 0) return fail(Code::kInvalid, "{}: seek to offset {}", label(), target);
+  pointer_ = pattern.offset_of(target);
+  return {};
+}
+
+Result<> OpenFile::seek_shared(int64_t offset, int whence) {
+  ADIOS_TRY(check_whence(whence).within(label()));
+  if (whence == SEEK_END) {
+    const uint64_t size = ADIOS_TRY(data_.size());
+    if (__builtin_add_overflow(view().pattern().bytes_before(size), offset, &offset)) {
+      return fail(Code::kOverflow, "{}: seek past the largest offset", label());
+    }
+  }
+  SharedPointer pointer(file());
+  ADIOS_TRY(whence == SEEK_CUR ? pointer.seek_by(offset) : pointer.seek(offset));
   return {};
 }
 
@@ -50,13 +170,26 @@ uint64_t OpenFile::position() const {
   return pointer_;
 }
 
+void OpenFile::set_view(FileView view) {
+  const std::scoped_lock pointer_lock(pointer_mutex_);
+  const std::scoped_lock lock(mutex_);
+  view_ = std::move(view);
+  pointer_ = 0;
+}
+
+FileView OpenFile::view(Through through) const {
+  if (through == Through::kFile) return {};
+  const std::scoped_lock lock(mutex_);
+  return view_;
+}
+
 ReadCount OpenFile::status() const {
-  const std::scoped_lock lock(status_mutex_);
+  const std::scoped_lock lock(mutex_);
   return status_;
 }
 
 void OpenFile::set_status(ReadCount status) {
-  const std::scoped_lock lock(status_mutex_);
+  const std::scoped_lock lock(mutex_);
   status_ = status;
 }
 

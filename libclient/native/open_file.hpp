@@ -1,42 +1,94 @@
-// What a file handle stands for: a file, its pointer, and the status of the last call.
+// What a file handle stands for: a file, its pointer and view, its requests, and its last status.
 #pragma once
 
+#include <future>
 #include <mutex>
 #include <optional>
 
-#include "libclient/file.hpp"
+#include "libclient/buffered_file.hpp"
 
 namespace adios::native {
 
-/// Safe from any thread.
+class OpenFile;
+
+/// Which bytes a position counts: all of the file's, or those of the handle's view.
+enum class Through : uint8_t { kFile, kView };
+enum class Direction : uint8_t { kRead, kWrite };
+
+/// One read or write. A write never stores through `memory`.
+struct Access {
+  Direction direction = Direction::kRead;
+  Through through = Through::kFile;
+  std::optional<uint64_t> at;  ///< None for the file pointer.
+  MutableByteSpan memory;
+};
+
+/// An access that runs in the background. It outlives its file.
+struct Request {
+  explicit Request(std::weak_ptr<OpenFile> of) : file(std::move(of)) {}
+
+  std::weak_ptr<OpenFile> file;
+  std::promise<Result<ReadCount>> promise;
+  std::shared_future<Result<ReadCount>> outcome = promise.get_future();
+
+  bool finished() const { return outcome.wait_for(Duration(0)) == std::future_status::ready; }
+};
+using RequestPtr = std::shared_ptr<Request>;
+
+/// Safe from any thread. Once it has been given a request, it must be closed.
 class OpenFile {
  public:
-  /// An offset, or none for the file pointer.
-  using At = std::optional<uint64_t>;
-
   OpenFile(FilePtr file, bool append, uint64_t pointer)
-      : file_(std::move(file)), append_(append), pointer_(pointer) {}
+      : data_(std::move(file)), append_(append), pointer_(pointer) {}
 
-  File& file() const { return *file_; }
+  File& file() const { return data_.file(); }
+  BufferedFile& data() { return data_; }
+  const std::string& label() const { return file().label(); }
 
-  Result<ReadCount> read(At at, MutableByteSpan memory);
-  Result<ReadCount> write(At at, ByteSpan memory);
-  Result<> seek(int64_t offset, int whence);
+  Result<ReadCount> transfer(const Access& access);
+  Result<ReadCount> transfer_list(Direction direction, std::span<const Range> ranges,
+                                  MutableByteSpan memory);
+  /// Through the view, at the pointer that the group shares.
+  Result<ReadCount> transfer_shared(Direction direction, MutableByteSpan memory);
+  /// Unless this fails, `request` gets the outcome.
+  Result<> submit(const Access& access, const RequestPtr& request);
+
+  Result<> seek(Through through, int64_t offset, int whence);
+  Result<> seek_shared(int64_t offset, int whence);
   uint64_t position() const;
+  /// Puts the file pointer at 0.
+  void set_view(FileView view);
+  FileView view(Through through = Through::kView) const;
+
+  /// Waits for the requests made so far, sends delayed writes, and forgets what was read ahead.
+  Result<> flush();
+  Result<> close();
+  bool closing() const;
 
   ReadCount status() const;
   void set_status(ReadCount status);
 
  private:
-  const FilePtr file_;
+  bool appends(const Access& access) const;
+  Result<ReadCount> move(const Access& access, uint64_t position, const FileView& view);
+
+  Result<> start(const RequestPtr& request, std::function<Result<ReadCount>()> work);
+  void await_requests();
+
+  BufferedFile data_;
   const bool append_;
 
-  /// Held throughout a call at the pointer: where a read ends is known only once it has.
+  /// Held throughout a blocking call at the pointer: where a read ends is known only once it has.
   mutable std::mutex pointer_mutex_;
-  uint64_t pointer_;
+  uint64_t pointer_;  ///< A file offset, whatever the view.
+  RequestPtr last_append_;
 
-  mutable std::mutex status_mutex_;
+  /// Taken after `pointer_mutex_`, and never held for long.
+  mutable std::mutex mutex_;
+  FileView view_;
   ReadCount status_;
+  std::deque<RequestPtr> requests_;
+  bool closing_ = false;
 };
 using OpenFilePtr = std::shared_ptr<OpenFile>;
 

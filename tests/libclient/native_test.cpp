@@ -225,7 +225,6 @@ TEST_CASE("bad arguments and stale handles are errors") {
   CHECK(number(ADIOS_File_get_count, fh) == 0);
   OK(ADIOS_File_write(fh, 100, nullptr, 0));
   CHECK(read_text(fh, 0, 200) == "abc");
-  CHECK(ADIOS_Connect(nullptr, "group", 2, &out) == ADIOS_ERR_UNSUPPORTED);
 
   OK(ADIOS_Dist_striped(0, 0, &desc));
   ADIOS_Dist_free(desc);
