@@ -1,3 +1,4 @@
 adios_library(libclient PUBLIC adios_comm adios_conf adios_fragmenter adios_xdgdl)
 
 add_subdirectory(native)
+add_subdirectory(embedded)

@@ -77,6 +77,7 @@ Command cat_command();
 Command ls_command();
 Command stat_command();
 Command mkdir_command();
+Command ln_command();
 Command mv_command();
 Command rm_command();
 Command truncate_command();

@@ -26,6 +26,7 @@ Command adios_program() {
               ls_command(),
               stat_command(),
               mkdir_command(),
+              ln_command(),
               mv_command(),
               rm_command(),
               truncate_command(),
