@@ -2,6 +2,7 @@ foreach(library adios-island adios-island-embedded)
   add_executable(client-${library} library_client.c)
   set_target_properties(client-${library} PROPERTIES
                         RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  target_compile_definitions(client-${library} PRIVATE _DEFAULT_SOURCE)
   target_link_libraries(client-${library} PRIVATE ${library})
 endforeach()
 

@@ -1,6 +1,5 @@
 /* Does to the configured island what its arguments say, one after the other. It is linked once
  * with each library. */
-#define _DEFAULT_SOURCE
 #include <ad_func.h>
 #include <stdio.h>
 #include <stdlib.h>
