@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "comm/sweep_messages.hpp"
 #include "directory/coordination.hpp"
 
 namespace adios {
@@ -26,6 +27,16 @@ Result<Tick> run(Context& context, const Barrier& /*command*/) { return context.
 /// The leader keeps the time of leases; the rows have no part in it.
 Result<Empty> run(Context& /*context*/, const Renew& /*command*/) { return Empty{}; }
 
+Result<FindGone::Reply> run(Context& context, const FindGone& command) {
+  FindGone::Reply gone = command.files;
+  std::erase_if(gone, [&](FileId file) {
+    return !context.is_local(file) || context.tables.has(keys::node(file));
+  });
+  return gone;
+}
+
+bool needs_disk(const FindGone& command, PartitionId /*partition*/) { return command.for_good; }
+
 namespace {
 
 /// A client that has been silent for this long repeats nothing any more.
@@ -35,7 +46,7 @@ constexpr size_t kMaxGroups = 65536;
 std::vector<Handler> all_handlers() {
   using enum OrderKind;
   std::vector<Handler> all{handler<TakeOver, kDurableChange>(), handler<Barrier, kDurableChange>(),
-                           handler<Renew, kQuery>()};
+                           handler<Renew, kQuery>(), handler<FindGone, kQuery>()};
   for (const auto family : {name_handlers, attribute_handlers, file_handlers, intent_handlers,
                             lock_handlers, group_handlers}) {
     for (const Handler& one : family()) {

@@ -129,7 +129,9 @@ void DataService::on_drop(const Drop& request, const Incoming& incoming) {
   (*here)->run<void>(
       name, Access::kAlone, [name](Device& device) { return device.remove(name); },
       [incoming](const Result<>& removed) {
-        removed ? incoming.reply(Empty{}) : incoming.answer(removed.error());
+        // If a lost device turns up again, a sweep finds the fragment.
+        removed || removed.is(Code::kLost) ? incoming.reply(Empty{})
+                                           : incoming.answer(removed.error());
       });
 }
 

@@ -169,6 +169,7 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
   controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
   data_.emplace(loop, endpoint_, names_->router(), *roster_, *controller_, disks_, tuning,
                 PowerCycle{raw(self_.introduction.server.store) + self_.power_cuts}, counters_);
+  sweeper_.emplace(loop, endpoint_, names_->router(), *roster_, disks_, parts_.log);
   endpoint_.watch(
       [this](const ConnectionPtr& connection) {
         controller_->opened(connection);

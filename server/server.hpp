@@ -6,6 +6,7 @@
 #include "server/data_service.hpp"
 #include "server/founding.hpp"
 #include "server/name_service.hpp"
+#include "server/sweeper.hpp"
 
 namespace adios {
 
@@ -73,6 +74,7 @@ class Server {
   std::optional<NameService> names_;
   std::optional<Controller> controller_;
   std::optional<DataService> data_;
+  std::optional<Sweeper> sweeper_;
 };
 
 }  // namespace adios

@@ -62,6 +62,7 @@ Json counters_json(const ServerCounters& counters) {
                       {"transfers_from_buddies", counters.transfers_from_buddies},
                       {"transfers_forwarded", counters.transfers_forwarded},
                       {"names_relayed", counters.names_relayed},
+                      {"agreement_messages", counters.agreement_messages},
                       {"disk_calls", counters.disk_calls},
                       {"messages_sent", counters.traffic.messages_sent},
                       {"messages_received", counters.traffic.messages_received},

@@ -1,0 +1,165 @@
+#include "libclient/fsck.hpp"
+
+#include <set>
+
+#include "comm/sweep_messages.hpp"
+#include "libclient/measure.hpp"
+
+namespace adios {
+namespace {
+
+using enum Finding::Kind;
+
+class Checker {
+ public:
+  Checker(Session& session, bool repair, const std::function<void(const Finding&)>& report)
+      : session_(session), repair_(repair), report_(report) {}
+
+  CheckCounts run() {
+    for (const ServerInfo& server : session_.roster().map().servers) {
+      for (size_t index = 0; index < server.devices.size(); ++index) sweep(server, index);
+    }
+    std::vector<std::pair<FileId, std::string>> directories{{kRootDirectory, ""}};
+    while (!directories.empty()) {
+      const auto [directory, path] = std::move(directories.back());
+      directories.pop_back();
+      ++counts_.directories;
+      const Result<> listed =
+          list(session_, Path("", directory), false,
+               [&, parent = directory, above = path](const Listed& entry) {
+                 const std::string below = above + "/" + entry.name;
+                 if (entry.entry.type == FileType::kFile) check_file(parent, entry, below);
+                 if (entry.entry.type == FileType::kDirectory && below != kLostAndFound) {
+                   directories.emplace_back(entry.entry.id, below);
+                 }
+                 return Result<>();
+               });
+      if (!listed && !listed.is(Code::kNotFound))
+        report_({kUnchecked, path + "/", listed.error().message});
+    }
+    return counts_;
+  }
+
+ private:
+  void sweep(const ServerInfo& server, size_t index) {
+    Sweep request{server.devices[index].id, {}, repair_};
+    do {
+      const auto page =
+          session_.call_each<Sweep>({{server.id, request}}, session_.patience(), false)[0];
+      if (!page) {
+        absent_.insert(request.device);
+        return report_({kUnchecked, {}, page.error().message});
+      }
+      counts_.fragments += page->fragments;
+      for (const FragmentRef& orphan : page->orphans) {
+        report_(
+            {kOrphan,
+             {},
+             fmt::format("server {}, device {}: fragment {:016x}-{}-{} has no file", server.name,
+                         index, raw(orphan.file), orphan.layout_version, orphan.slot),
+             repair_});
+      }
+      request.after = page->last;
+    } while (request.after);
+  }
+
+  void check_file(FileId directory, const Listed& entry, const std::string& path) {
+    ++counts_.files;
+    const FileId id = entry.entry.id;
+    const Result<Record> record = session_.ask(id, GetRecord{id});
+    if (record.is(Code::kNotFound)) return;  // Deleted since the listing.
+    if (!record) return report_({kUnchecked, path, record.error().message});
+    std::optional<Finding> finding = inspect(*record);
+    if (!finding) return;
+    if (finding->kind == kOverlong) {
+      // A writer that has opened the file meanwhile explains it.
+      const Result<Record> later = session_.ask(id, GetRecord{id});
+      if (!later || later->contents.version != record->contents.version) return;
+    }
+    finding->path = path;
+    if (repair_ && finding->kind != kUnchecked) {
+      const Result<> done =
+          finding->kind == kMissing ? set_aside(directory, entry, *finding) : resettle(id);
+      finding->repaired = static_cast<bool>(done);
+      if (!done) finding->detail += "; not repaired: " + done.error().message;
+    }
+    report_(*finding);
+  }
+
+  /// The worst that is wrong with the file.
+  std::optional<Finding> inspect(const Record& record) {
+    const Layout& layout = record.layout.value();
+    const std::vector<SlotState>& slots = record.contents.slots;
+    const auto present = [&](uint32_t slot) {
+      return !absent_.contains(layout.slots[slot].devices[0]);
+    };
+    const auto replies = measure(session_, record.attributes.id, layout,
+                                 {.record_version = record.contents.version, .wanted = present});
+    std::optional<Finding> finding;
+    for (uint32_t slot = 0, index = 0; slot < slots.size(); ++slot) {
+      // A device that is only unmounted comes back whole, so its files are left where they are.
+      if (!present(slot)) {
+        if (slots[slot].end > 0 || !record.attributes.settled) {
+          finding = {kUnchecked, {}, "part of it is on " + describe(layout.slots[slot].devices[0])};
+        }
+        continue;
+      }
+      const Result<Measure::Reply>& reply = replies[index++];
+      if (reply.is(Code::kLost)) return Finding{kMissing, {}, reply.error().message};
+      if (reply.is(Code::kNotFound)) return {};
+      if (!reply) {
+        finding = {kUnchecked, {}, reply.error().message};
+      } else if (!finding && record.attributes.settled && reply->file_end > slots[slot].end) {
+        finding = {kOverlong,
+                   {},
+                   describe(layout.slots[slot].devices[0]) + " holds more than the record knows"};
+      }
+    }
+    return finding;
+  }
+
+  std::string describe(DeviceId device) const {
+    const Result<Roster::Place> place = session_.roster().place(device);
+    return place ? fmt::format("server {}, device {}", place->server->name, place->index)
+                 : place.error().message;
+  }
+
+  Result<> set_aside(FileId directory, const Listed& entry, Finding& finding) {
+    ADIOS_TRY(make_directories(session_, std::string(kLostAndFound), 0700));
+    // The directory's id keeps two names of one file apart.
+    std::string name = fmt::format("{:x}-{:x}-{}", raw(directory), raw(entry.entry.id), entry.name);
+    name.resize(std::min(name.size(), kMaxNameBytes));
+    const Path target(fmt::format("{}/{}", kLostAndFound, name));
+    const Place place = ADIOS_TRY(locate(session_, target));
+    const Found found = ADIOS_TRY(session_.ask(directory, Lookup{directory, entry.name}));
+    ADIOS_TRY(
+        session_.ask(place.directory, Rename{place.directory, place.name, directory, entry.name,
+                                             entry.entry, found.owner_only, false}));
+    finding.detail += "; moved to " + target.label();
+    return {};
+  }
+
+  /// A writer that cannot say what it wrote makes the file's home ask the owners.
+  Result<> resettle(FileId id) {
+    Hold hold = session_.new_hold();
+    hold.write = true;
+    ADIOS_TRY(session_.ask(id, Attach{id, hold, true}));
+    ADIOS_TRY(session_.ask(id, Close{id, hold.handle, {.exact = false}}));
+    return {};
+  }
+
+  Session& session_;
+  bool repair_;
+  const std::function<void(const Finding&)>& report_;
+  std::set<DeviceId> absent_;
+  CheckCounts counts_;
+};
+
+}  // namespace
+
+CheckCounts check_island(Session& session, bool repair,
+                         const std::function<void(const Finding&)>& report) {
+  return Checker(session, repair, report).run();
+}
+
+}  // namespace adios

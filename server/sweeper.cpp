@@ -1,0 +1,102 @@
+#include "server/sweeper.hpp"
+
+#include <algorithm>
+
+#include "directory/services.hpp"
+
+namespace adios {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr size_t kPageFragments = 2048;
+constexpr Duration kPatience = 4s;
+constexpr Duration kFirstSweep = 1min;
+constexpr Duration kBetweenSweeps = 24h;
+/// A sweep that no one waits for goes gently.
+constexpr Duration kBetweenPages = 1s;
+
+FragmentRef ref_of(const FragmentName& name) { return {name.file, name.layout_version, name.slot}; }
+FragmentName name_of(const FragmentRef& ref) { return {ref.file, ref.layout_version, ref.slot}; }
+
+}  // namespace
+
+Sweeper::Sweeper(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster, Disks& disks,
+                 Log log)
+    : loop_(loop), router_(router), roster_(roster), disks_(disks), log_(std::move(log)) {
+  endpoint.on<Sweep>([this](const Sweep& request, const Incoming& incoming) {
+    const auto disk = std::ranges::find(disks_, request.device, &Disk::id);
+    if (disk == disks_.end()) return incoming.answer(fail(Code::kInvalid, "no such device here"));
+    sweep(**disk, request,
+          [incoming](const Result<Sweep::Reply>& reply) { incoming.reply(reply); });
+  });
+  loop_.after(kFirstSweep, [this] { sweep_by_itself(0, {}); });
+}
+
+void Sweeper::sweep_by_itself(size_t disk, const std::optional<FragmentRef>& after) {
+  sweep(*disks_[disk], {{}, after, true}, [this, disk](const Result<Sweep::Reply>& page) {
+    if (!page) {
+      log_(LogLevel::kWarn, "the search for orphans has stopped: {}", page.error().message);
+    } else if (!page->orphans.empty()) {
+      log_(LogLevel::kInfo, "removed {} orphans from device {}", page->orphans.size(), disk);
+    }
+    const std::optional<FragmentRef> last = page ? page->last : std::nullopt;
+    const size_t next = last ? disk : (disk + 1) % disks_.size();
+    loop_.after(last || next > 0 ? kBetweenPages : kBetweenSweeps,
+                [this, next, last] { sweep_by_itself(next, last); });
+  });
+}
+
+void Sweeper::sweep(Disk& disk, const Sweep& request, const Callback<Sweep::Reply>& done) {
+  const auto after = request.after ? std::optional(name_of(*request.after)) : std::nullopt;
+  disk.run<std::vector<FragmentName>>(
+      {}, Access::kAlone, [after](Device& device) { return device.list(after, kPageFragments); },
+      [this, &disk, remove = request.remove, done](const Result<std::vector<FragmentName>>& page) {
+        page ? judge(disk, *page, remove, done) : done(page.error());
+      });
+}
+
+void Sweeper::judge(Disk& disk, const std::vector<FragmentName>& page, bool remove,
+                    const Callback<Sweep::Reply>& done) {
+  const Callback<Files> report = [&disk, page, remove, done](const Result<Files>& gone) {
+    if (!gone) return done(gone.error());
+    Sweep::Reply reply{page.size()};
+    if (page.size() == kPageFragments) reply.last = ref_of(page.back());
+    for (const FragmentName& name : page) {
+      if (std::ranges::count(*gone, name.file) != 0) reply.orphans.push_back(ref_of(name));
+    }
+    if (!remove) return done(reply);
+    const Gather removed(reply.orphans.size(), [reply, done](const Result<>& all) {
+      done(all ? Result(reply) : all.error());
+    });
+    for (const FragmentRef& orphan : reply.orphans) {
+      disk.run<void>(
+          name_of(orphan), Access::kAlone,
+          [orphan](Device& device) { return device.remove(name_of(orphan)); }, removed);
+    }
+  };
+  Files files(page.size());
+  std::ranges::transform(page, files.begin(), &FragmentName::file);
+  // Only partitions that have an orphan are made to sync.
+  find_gone(files, false, [this, remove, report](const Result<Files>& gone) {
+    gone&& remove ? find_gone(*gone, true, report) : report(gone);
+  });
+}
+
+void Sweeper::find_gone(const Files& files, bool for_good, const Callback<Files>& done) {
+  std::map<PartitionId, Files> by_partition;
+  for (const FileId file : files) by_partition[roster_.partition_of(file)].push_back(file);
+  const auto gone = std::make_shared<Files>();
+  const Gather all(by_partition.size(), [gone, done](const Result<>& answered) {
+    done(answered ? Result(*gone) : answered.error());
+  });
+  for (const auto& [partition, some] : by_partition) {
+    router_.ask(partition, FindGone{some, for_good}, kPatience,
+                [gone, all](const Result<Files>& reply) {
+                  if (reply) gone->insert(gone->end(), reply->begin(), reply->end());
+                  all(reply);
+                });
+  }
+}
+
+}  // namespace adios
