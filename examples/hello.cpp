@@ -5,7 +5,7 @@
 int main() {
   using namespace adios_island;
   const Island island;  // the one in $ADIOS_CONF
-  File file = island.create("matrix", Layout::striped(64 * 1024));
+  File file = island.create("matrix", Layout::striped(65536));
 
   std::vector<double> matrix(1'000'000);  // 1000 x 1000
   std::iota(matrix.begin(), matrix.end(), 0);

@@ -133,7 +133,7 @@ std::string deviants(const std::vector<Call>& calls, unsigned takes, const Given
   return names;
 }
 
-#define ALL_GIVE(...) CHECK(deviants(__VA_ARGS__) == std::string())
+#define ALL_GIVE(...) CHECK_THAT(deviants(__VA_ARGS__), Catch::Equals(""))
 
 TEST_CASE("the tables of misuse name every call that takes a handle") {
   std::set<std::string> listed;

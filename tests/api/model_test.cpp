@@ -207,6 +207,7 @@ TEST_CASE("a million pieces are one request and a few messages for each server")
   BufferedFile file(create(session, "f"));
   const FileView view = must(FileView::make({.skip = 8, .blocks = {{.count = 8}}}));
   std::vector<Range> list;
+  list.reserve(kPieces);
   for (uint64_t piece = 0; piece < kPieces; ++piece) list.push_back({16 * piece, 16 * piece + 8});
   const Bytes content = random_bytes(8 * kPieces, 1);
   Bytes by_view(content.size());
