@@ -242,16 +242,6 @@ struct Reserve {
   ADIOS_FIELDS(file, handle, generation, bytes, own_end, measured_size)
 };
 
-struct MakeDirectory {
-  static constexpr Opcode kOpcode{116};
-  using Reply = Empty;
-  FileId directory{};
-  std::string name;
-  uint32_t mode = 0;
-
-  ADIOS_FIELDS(directory, name, mode)
-};
-
 struct Remove {
   static constexpr Opcode kOpcode{117};
   using Reply = Empty;

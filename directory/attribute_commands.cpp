@@ -210,17 +210,6 @@ Result<Empty> run(Context& context, const SetDefaultLayout& command) {
   return Empty{};
 }
 
-NewDirectory new_directory(Node node, const std::optional<Placement>& inherited) {
-  if (inherited) node.target = text_of(encode(*inherited));
-  return {std::move(node)};
-}
-
-Result<std::optional<Placement>> take_inherited_layout(NewDirectory& step) {
-  const std::string encoded = std::exchange(step.node.target, {});
-  if (encoded.empty()) return std::optional<Placement>();
-  return std::optional(ADIOS_TRY(decode<Placement>(bytes_of(encoded))));
-}
-
 std::vector<Handler> attribute_handlers() {
   using enum OrderKind;
   return {

@@ -24,8 +24,4 @@ inline Key<Placement> default_layout(FileId id) { return {"f" + number(raw(id))}
 
 }  // namespace keys
 
-/// The step that makes a directory. Its default layout travels in the place of a link's target.
-NewDirectory new_directory(Node node, const std::optional<Placement>& inherited);
-Result<std::optional<Placement>> take_inherited_layout(NewDirectory& step);
-
 }  // namespace adios

@@ -83,8 +83,8 @@ Result<> carry_out(Context& context, const Relink& step) {
 }
 
 Result<> carry_out(Context& context, NewDirectory step) {
-  if (const std::optional<Placement> inherited = ADIOS_TRY(take_inherited_layout(step))) {
-    context.tables.put(keys::default_layout(step.node.attributes.id), *inherited);
+  if (step.default_layout) {
+    context.tables.put(keys::default_layout(step.node.attributes.id), *step.default_layout);
   }
   context.save(step.node);
   return {};

@@ -93,7 +93,7 @@ Result<Attributes> run(Context& context, const MakeNode& command) {
   const Entry entry{made.attributes.id, command.type};
   auto steps = ADIOS_TRY(put_name(context, command.directory, command.name, entry, false));
   if (command.type == FileType::kDirectory) {
-    steps.emplace_back(new_directory(made, context.tables.get(keys::default_layout(made.parent))));
+    steps.emplace_back(NewDirectory{made, context.tables.get(keys::default_layout(made.parent))});
     ADIOS_TRY(perform(context, steps));
     return made.attributes;
   }

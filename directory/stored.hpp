@@ -98,8 +98,9 @@ struct Relink {
 
 struct NewDirectory {
   Node node;
+  std::optional<Placement> default_layout;  ///< Its parent's.
 
-  ADIOS_FIELDS(node)
+  ADIOS_FIELDS(node, default_layout)
 };
 
 /// In partition 0: no directory has moved since the client read `turn`.

@@ -21,7 +21,7 @@ constexpr size_t kNotesInPage = 4096;
 class FragmentCache {
  public:
   struct Entry {
-    Entry(Medium& medium, const FragmentName& key) : name(key), fragment(medium, key) {}
+    Entry(DeviceMedium& medium, const FragmentName& key) : name(key), fragment(medium, key) {}
 
     const FragmentName name;
     /// Reads run at once, and yet any of them may have to load or cut the fragment.
@@ -35,7 +35,7 @@ class FragmentCache {
   };
   using Pin = std::unique_ptr<Entry, Release>;
 
-  FragmentCache(Medium& medium, size_t most) : medium_(medium), most_(most) {}
+  FragmentCache(DeviceMedium& medium, size_t most) : medium_(medium), most_(most) {}
 
   Pin pin(const FragmentName& name) {
     const std::lock_guard lock(mutex_);
@@ -56,7 +56,7 @@ class FragmentCache {
     }
   }
 
-  Medium& medium_;
+  DeviceMedium& medium_;
   const size_t most_;
   std::mutex mutex_;
   std::list<Entry> busy_;
@@ -109,9 +109,10 @@ class Device::Parts {
   Result<std::vector<FragmentName>> list_unsynced(std::optional<FragmentName> after, size_t most) {
     std::vector<FragmentName> names;
     while (names.size() < most) {
-      const std::vector<Medium::Noted> page = ADIOS_TRY(medium.list_notes(after, kNotesInPage));
+      const std::vector<DeviceMedium::Noted> page =
+          ADIOS_TRY(medium.list_notes(after, kNotesInPage));
       if (page.empty()) break;
-      for (const Medium::Noted& noted : page) {
+      for (const DeviceMedium::Noted& noted : page) {
         if (noted.unsynced) names.push_back(noted.name);
       }
       after = page.back().name;
@@ -119,7 +120,7 @@ class Device::Parts {
     return names;
   }
 
-  Medium medium;
+  DeviceMedium medium;
   std::atomic<uint64_t> disk_calls = 0;
 
  private:
@@ -185,15 +186,15 @@ Result<> Device::remove(const FragmentName& name) {
 Result<std::vector<FragmentName>> Device::list(const std::optional<FragmentName>& after,
                                                size_t most) {
   ADIOS_TRY(parts_->medium.in_service());
-  const std::vector<Medium::Noted> page = ADIOS_TRY(parts_->medium.list_notes(after, most));
+  const std::vector<DeviceMedium::Noted> page = ADIOS_TRY(parts_->medium.list_notes(after, most));
   std::vector<FragmentName> names;
   names.reserve(page.size());
-  for (const Medium::Noted& noted : page) names.push_back(noted.name);
+  for (const DeviceMedium::Noted& noted : page) names.push_back(noted.name);
   return names;
 }
 
 Result<> Device::close() {
-  Medium& medium = parts_->medium;
+  DeviceMedium& medium = parts_->medium;
   ADIOS_TRY(medium.in_service());
   std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced({}, kNotesInPage));
   const bool all_at_once = names.size() > kMostSingleSyncs;

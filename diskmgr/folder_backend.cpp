@@ -199,6 +199,8 @@ class FolderBackend final : public Backend {
  public:
   FolderBackend(std::string path, UniqueFd folder, bool direct)
       : path_(std::move(path)), folder_(std::move(folder)), direct_(direct) {}
+  /// A forked child shares the lock, and would keep it past our close.
+  ~FolderBackend() override { ::flock(folder_.get(), LOCK_UN); }
 
   std::string place() const override { return path_; }
   uint64_t boot() const override { return boot_; }

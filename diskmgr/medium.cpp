@@ -4,9 +4,9 @@
 
 namespace adios {
 
-Result<> Medium::verify() { return check_medium(*backend_, identity_); }
+Result<> DeviceMedium::verify() { return check_medium(*backend_, identity_); }
 
-Result<std::optional<FragmentNote>> Medium::get_note(const FragmentName& name) {
+Result<std::optional<FragmentNote>> DeviceMedium::get_note(const FragmentName& name) {
   const std::lock_guard lock(notes_mutex_);
   const std::optional<Bytes> bytes = notes_->get(note_key(name));
   ADIOS_TRY(notes_->commit());  // A failed store answers "none".
@@ -17,20 +17,20 @@ Result<std::optional<FragmentNote>> Medium::get_note(const FragmentName& name) {
       fmt::format("the note of {}/{}", backend_->place(), fragment_file(name)));
 }
 
-Result<> Medium::put_note(const FragmentName& name, const FragmentNote& note) {
+Result<> DeviceMedium::put_note(const FragmentName& name, const FragmentNote& note) {
   const std::lock_guard lock(notes_mutex_);
   notes_->put(note_key(name), encode_note(note));
   return notes_->commit();
 }
 
-Result<> Medium::erase_note(const FragmentName& name) {
+Result<> DeviceMedium::erase_note(const FragmentName& name) {
   const std::lock_guard lock(notes_mutex_);
   notes_->erase(note_key(name));
   return notes_->commit();
 }
 
-Result<std::vector<Medium::Noted>> Medium::list_notes(const std::optional<FragmentName>& after,
-                                                      size_t most) {
+Result<std::vector<DeviceMedium::Noted>> DeviceMedium::list_notes(
+    const std::optional<FragmentName>& after, size_t most) {
   std::vector<Noted> found;
   if (most == 0) return found;
   Result<FragmentName> name = FragmentName{};
@@ -48,7 +48,7 @@ Result<std::vector<Medium::Noted>> Medium::list_notes(const std::optional<Fragme
   return found;
 }
 
-Result<> Medium::after_sync(Result<> outcome) {
+Result<> DeviceMedium::after_sync(Result<> outcome) {
   if (outcome || outcome.is(Code::kLost)) return outcome;
   const std::lock_guard lock(failure_mutex_);
   if (!failed_) {
@@ -59,6 +59,6 @@ Result<> Medium::after_sync(Result<> outcome) {
   return failure_;
 }
 
-Result<> Medium::in_service() const { return failed_ ? Result<>(failure_) : Result<>(); }
+Result<> DeviceMedium::in_service() const { return failed_ ? Result<>(failure_) : Result<>(); }
 
 }  // namespace adios

@@ -9,14 +9,15 @@ namespace adios {
 
 /// What the fragments of a device share: its files, its notes, and whether it is in service.
 /// Safe from several threads.
-class Medium {
+class DeviceMedium {
  public:
   struct Noted {
     FragmentName name;
     bool unsynced = false;  ///< False if the note cannot be read.
   };
 
-  Medium(std::shared_ptr<Backend> backend, std::shared_ptr<Store> notes, DeviceIdentity identity)
+  DeviceMedium(std::shared_ptr<Backend> backend, std::shared_ptr<Store> notes,
+               DeviceIdentity identity)
       : backend_(std::move(backend)), notes_(std::move(notes)), identity_(identity) {}
 
   Backend& backend() { return *backend_; }

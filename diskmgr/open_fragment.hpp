@@ -9,7 +9,7 @@ namespace adios {
 /// not load again. Its const calls may run at once, the others alone.
 class OpenFragment {
  public:
-  OpenFragment(Medium& medium, const FragmentName& name) : medium_(medium), name_(name) {}
+  OpenFragment(DeviceMedium& medium, const FragmentName& name) : medium_(medium), name_(name) {}
 
   /// Whether `bring_to` has nothing to do.
   bool is_at(Generation generation) const;
@@ -41,7 +41,7 @@ class OpenFragment {
   Result<> begin_cut(Generation generation, std::optional<uint64_t> bytes);
   Result<> finish_cut();
 
-  Medium& medium_;
+  DeviceMedium& medium_;
   const FragmentName name_;
   bool loaded_ = false;
   bool noted_ = false;
