@@ -228,7 +228,7 @@ uint64_t Fragmenter::share_bytes(const Pattern& view, Range range, uint32_t slot
 uint64_t Fragmenter::position_of(const Pattern& view, Range range, uint32_t slot,
                                  uint64_t index) const {
   ADIOS_INVARIANT(index < kMaxFileBytes);
-  const Tally tally = count_share(view, pattern_of(slot), window_of(view, range), index + 1);
+  const ShareCount tally = count_share(view, pattern_of(slot), window_of(view, range), index + 1);
   ADIOS_INVARIANT(tally.bytes > index);
   return view.bytes_before(tally.end - 1);
 }

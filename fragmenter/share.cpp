@@ -102,7 +102,7 @@ Segment ShareWalk::take(uint64_t max_bytes) {
   return segment;
 }
 
-Tally count_share(const Pattern& view, const Pattern& slot, Window window, uint64_t limit) {
+ShareCount count_share(const Pattern& view, const Pattern& slot, Window window, uint64_t limit) {
   // Looking for a joint period costs about as much as this many steps.
   constexpr uint64_t kStepsPerSearch = 16;
   Cursor in_view(view, window.begin);
@@ -115,7 +115,7 @@ Tally count_share(const Pattern& view, const Pattern& slot, Window window, uint6
         step % kStepsPerSearch == 0 ? joint_period(view, slot, window) : JointPeriod{};
     if (period.count > 0) {
       // The window at least halves, which bounds the recursion.
-      const Tally one = count_share(view, slot, {at, at + period.length}, wanted);
+      const ShareCount one = count_share(view, slot, {at, at + period.length}, wanted);
       if (one.bytes == wanted) return {limit, one.end};
       const uint64_t periods =
           one.bytes == 0 ? period.count : std::min(period.count, (wanted - 1) / one.bytes);

@@ -70,12 +70,12 @@ class ShareWalk {
   uint64_t steps_left_;
 };
 
-struct Tally {
+struct ShareCount {
   uint64_t bytes = 0;
   uint64_t end = 0;  ///< If the limit was reached, one past the file offset of the last byte.
 };
 
 /// Counts a share up to `limit` bytes (not 0), without walking what both patterns repeat.
-Tally count_share(const Pattern& view, const Pattern& slot, Window window, uint64_t limit);
+ShareCount count_share(const Pattern& view, const Pattern& slot, Window window, uint64_t limit);
 
 }  // namespace adios
