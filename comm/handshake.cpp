@@ -106,6 +106,8 @@ Handshake::Party Handshake::introduce() {
 
 Result<Handshake::Mac> Handshake::sign(Step step) const {
   if (options_.key.empty()) return fail(Code::kConfig, "the island's key is empty");
+  // Else OpenSSL cleans up at exit, before the program's own handlers that may still write.
+  ::OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, nullptr);
   Encoder encoder;
   encoder(kProtocolVersion, step, dialler_, acceptor_);
   const Bytes text = std::move(encoder).take();

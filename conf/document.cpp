@@ -150,6 +150,13 @@ void emit(YAML::Emitter& out, const Node& node) {
 
 }  // namespace
 
+/// yaml-cpp builds its tables on first use, and an exit destroys them in reverse order. Using them
+/// before main keeps them alive for a program's exit handlers.
+[[maybe_unused]] const bool kTablesBuilt =
+    static_cast<bool>(read_document("---\n# c\na: &b [1, 'c', \"d\\n\"]\ne:\n  - {f: *b, g: h i}\n "
+                                    " - j: k\n    l: |\n      m\n...\n",
+                                    {}));
+
 Result<Node> read_document(std::string_view yaml, const std::string& file) {
   if (yaml.size() > kMaxDocumentBytes) {
     return fail(Code::kConfig, "{}: larger than {}", file, format_size(kMaxDocumentBytes));

@@ -105,7 +105,10 @@ Result<> File::write(uint64_t position, ByteSpan memory, const FileView& view) {
   return atomically(true, whole.view, whole.request.range, [&] {
     return persist([&]() -> Result<> {
       const Knowledge known = ADIOS_TRY(knowledge(false, true));
-      return try_write(whole, known);
+      ADIOS_TRY(try_write(whole, known));
+      // Other appenders trust the record to know where an appender's bytes end.
+      const bool grew = whole.request.range.end > whole.view.bytes_before(known.least_size);
+      return hold_.append && grew ? send_progress<Report>(progress()) : Result<>();
     });
   });
 }

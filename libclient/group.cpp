@@ -32,7 +32,8 @@ Result<GroupPtr> Group::join(const SessionPtr& session, const std::string& name,
   GroupPtr group(new Group(session, name, {*id, hold.handle}));
   const std::optional<Admission> admission =
       ADIOS_TRY(poll(*session, *id, GetAdmission{group->seat_}, cancelled).within(label));
-  group->token_ = fmt::format("group/{:016x}", admission->identity);
+  group->token_ = fmt::format("group/{:016x}/{:016x}", raw(session->roster().map().island),
+                              admission->identity);
   group->standing_ = admission->standing;
   group->round_ = admission->round;
   return group;

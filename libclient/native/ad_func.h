@@ -79,7 +79,8 @@ int ADIOS_Connect(const char* island, const char* gname, int gcount, GA_ID* bh);
  * if that fails. */
 int ADIOS_Disconnect(GA_ID bh);
 /* Gives a connection of this process to the island that has a server with this name, host or
- * "host:port". If there is none, connects to that address. */
+ * "host:port". If there is none, connects to that address. A handle that was there already is
+ * not copied: disconnecting it ends it for all who use it. */
 int ADIOS_Get_hostname(const char* hostname, GA_ID* bh);
 /* Stops the island that this process is connected to, or else the configured one, whoever else
  * uses it. This process's files are closed first, and its connections end. With connections to
@@ -144,6 +145,8 @@ int ADIOS_File_close(int fh);
 int ADIOS_File_delete(GA_ID bh, const char* name);
 /* Atomic. Replaces `to` if it exists. */
 int ADIOS_File_rename(GA_ID bh, const char* from, const char* to);
+/* The same, but gives ADIOS_ERR_EXISTS instead. */
+int ADIOS_File_rename_noreplace(GA_ID bh, const char* from, const char* to);
 /* Flushes. Then what was written, and the file's path, survive a power cut. */
 int ADIOS_File_sync(int fh);
 /* Cuts the file, or extends it with zeros. The file pointer stays. */
@@ -290,7 +293,8 @@ int ADIOS_Group_rank(GA_ID bh, int* rank, int* size);
 int ADIOS_Group_barrier(GA_ID bh);
 
 /* The handles that a group has on one file share a further pointer. It counts the bytes of their
- * view, which they should agree on. Each call has a range of its own, even one that fails. */
+ * view, which they should agree on. Each call has a range of its own, even one that fails. The
+ * pointer goes with the last of these handles, so put a barrier after the open. */
 int ADIOS_File_read_shared(int fh, void* buf, int64_t count);
 int ADIOS_File_write_shared(int fh, const void* buf, int64_t count);
 int ADIOS_File_seek_shared(int fh, int64_t offset, int whence);
@@ -328,7 +332,8 @@ typedef struct ADIOS_Info {
   uint32_t uid;
   uint32_t gid;
   uint32_t links;
-  int type; /* AD_TYPE_ */
+  int type;            /* AD_TYPE_ */
+  int64_t reserved[8]; /* Zero. */
 } ADIOS_Info;
 
 int ADIOS_Dir_create(GA_ID bh, const char* name, int mode);

@@ -34,7 +34,8 @@ using Dimension = ADIOS_Dimension;
 using Info = ADIOS_Info;
 using Piece = ADIOS_Piece;
 
-/// A std::span, vector, array, string or the like, of plain values.
+/// A std::span, vector, array, string or the like, of plain values. An array is all of its
+/// elements, so a string literal brings its closing zero: write "text"sv.
 template <class T>
 concept Memory = std::ranges::contiguous_range<T> && std::ranges::sized_range<T> &&
                  std::is_trivially_copyable_v<std::ranges::range_value_t<T>>;
@@ -392,6 +393,9 @@ class Island {
 
   void remove(Name name) const { call(ADIOS_File_delete, name); }
   void rename(Name from, Name to) const { call(ADIOS_File_rename, from, to.c_str()); }
+  void rename_noreplace(Name from, Name to) const {
+    call(ADIOS_File_rename_noreplace, from, to.c_str());
+  }
   void link(Name existing, Name name) const { call(ADIOS_Link, existing, name.c_str()); }
   void symlink(Name target, Name name) const { call(ADIOS_Symlink, target, name.c_str()); }
   std::string readlink(Name name) const {

@@ -113,6 +113,12 @@ int ADIOS_File_rename(GA_ID bh, const char* from, const char* to) {
   });
 }
 
+int ADIOS_File_rename_noreplace(GA_ID bh, const char* from, const char* to) {
+  return with_names(bh, from, to, [](Session& session, const Path& source, const Path& target) {
+    return adios::rename(session, source, target, Replace::kNo);
+  });
+}
+
 int ADIOS_Dir_create(GA_ID bh, const char* name, int mode) {
   return with_name(bh, name, [&](Session& session, const Path& path) -> Result<> {
     const uint32_t bits = ADIOS_TRY(checked_mode(mode));

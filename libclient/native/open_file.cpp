@@ -36,8 +36,15 @@ Result<ReadCount> OpenFile::move(const Access& access, uint64_t position, const 
 
 Result<ReadCount> OpenFile::transfer(const Access& access) {
   if (access.at) return move(access, *access.at, view(access.through));
-  const std::scoped_lock lock(pointer_mutex_);
+  std::unique_lock lock(pointer_mutex_);
   if (appends(access)) {
+    // Appends that were submitted earlier go first, and they need the lock.
+    while (const RequestPtr earlier = last_append_) {
+      if (earlier->finished()) break;
+      lock.unlock();
+      earlier->outcome.wait();
+      lock.lock();
+    }
     pointer_ = ADIOS_TRY(data_.append(access.memory)) + access.memory.size();
     return ReadCount{.real = access.memory.size()};
   }

@@ -269,6 +269,7 @@ TEST_CASE("directories, links and attributes are made, seen and removed") {
   OK(ADIOS_Dir_list(island.handle(), "d", stop, &visits));
   CHECK(visits == 1);
   CHECK(thrown([&] { island.rmdir("d"); }) == ADIOS_ERR_NOT_EMPTY);
+  CHECK(thrown([&] { island.rename_noreplace("d/hard", "d/link"); }) == ADIOS_ERR_EXISTS);
   island.rename("d/hard", "d/link");
   std::string listing;
   for (const api::Entry& entry : island.list("d")) {
@@ -278,6 +279,19 @@ TEST_CASE("directories, links and attributes are made, seen and removed") {
   CHECK(listing == "file:1 link:1 soft:3 ");
   island.rmdir("d");
   CHECK(island.list("/").empty());
+}
+
+TEST_CASE("an append goes behind all that was written or submitted before it") {
+  const TestIsland servers(1);
+  const api::Island island(servers.conf());
+  const api::File first = island.open("f", AD_MODE_RDWR | AD_MODE_CREATE | AD_MODE_APPEND);
+  const api::File second = island.open("f", AD_MODE_RDWR | AD_MODE_APPEND);
+  first.write_at(0, "header"sv);
+  std::vector<api::Request> requests;
+  requests.reserve(20);
+  while (requests.size() < 20) requests.push_back(second.iwrite("a"sv));
+  second.write("Z"sv);
+  CHECK(servers.adios({"cat", "adios:/f"}).out == "header" + std::string(20, 'a') + "Z");
 }
 
 TEST_CASE("a name may lie on another island, but a rename stays on one") {

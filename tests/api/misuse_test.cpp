@@ -97,6 +97,7 @@ const std::vector<Call> kConnectionCalls{
     CALL(kNamed, ADIOS_File_open, a.name, kNew, nullptr, a.to<int>()),
     CALL(kName, ADIOS_File_delete, a.name),
     CALL(kNamed, ADIOS_File_rename, a.name, a.text()),
+    CALL(kNamed, ADIOS_File_rename_noreplace, a.name, a.text()),
     CALL(kName | kCount, ADIOS_Dir_create, a.name, static_cast<int>(a.count)),
     CALL(kName, ADIOS_Dir_delete, a.name),
     CALL(kNamed, ADIOS_Dir_list, a.name, a.null ? nullptr : ignore_entry, nullptr),

@@ -83,6 +83,8 @@ static void fork_children(void) {
 }
 
 static void call_while_exiting(void) {
+  GA_ID late = 0;
+  OK(ADIOS_Connect(NULL, NULL, -1, &late));
   EXPECT(ADIOS_File_close(-1) == ADIOS_ERR_BAD_HANDLE && *ADIOS_Last_error() != '\0');
   OK(ADIOS_File_sync(out));
 }
