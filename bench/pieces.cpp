@@ -15,7 +15,7 @@ constexpr uint64_t kPieceBytes = 8;
 constexpr uint64_t kPitchBytes = 2 * kPieceBytes;
 constexpr uint64_t kPieces = 1'000'000;
 constexpr uint64_t kSampledCalls = 2'000;
-constexpr const char* kFileName = "/pieces";
+constexpr const char* kPiecesFile = "/pieces";
 
 enum class Direction : uint8_t { kWrite, kRead };
 
@@ -64,7 +64,7 @@ Result<> time_island(const Context& context, const Island& island, const Bytes& 
       "call",
       pieces, kPieceBytes, kPitchBytes, std::min(pieces, kSampledCalls));
   const FilePtr file = ADIOS_TRY(File::open(
-      island.session(), kFileName,
+      island.session(), kPiecesFile,
       {.read = true, .write = true, .create = true, .exclusive = true, .delete_on_close = true}));
   for (const Direction direction : {Direction::kWrite, Direction::kRead}) {
     ADIOS_TRY(check_interrupt());

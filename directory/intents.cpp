@@ -6,7 +6,7 @@ namespace {
 using namespace std::chrono_literals;
 
 /// Long enough for a partition to change its leader.
-constexpr Duration kPatience = 3s;
+constexpr Duration kStepPatience = 3s;
 constexpr Duration kRetryPause = 200ms;
 
 }  // namespace
@@ -22,7 +22,7 @@ void Intents::drive(Tick tick) {
   const std::optional<Intent> intent = Tables(services_.store, partition_).get(keys::intent(tick));
   if (!intent) return;
   // No other partition may lock anything for an intent that a power cut could take away.
-  services_.router.ask(partition_, Barrier{}, kPatience,
+  services_.router.ask(partition_, Barrier{}, kStepPatience,
                        lifetime_.guard([this, tick, intent](const Result<Tick>& synced) {
                          if (!synced) return drive_later(tick);
                          intent->decided ? finish(tick, *intent, !intent->refusal)
@@ -39,7 +39,7 @@ void Intents::prepare(Tick tick, const Intent& intent) {
   for (const Share& share : intent.others) {
     const Prepare request{
         {partition_, tick}, keys::last_number(oldest[0].key.bytes), intent.who, share.steps};
-    services_.router.ask(share.partition, request, kPatience,
+    services_.router.ask(share.partition, request, kStepPatience,
                          [votes](const Result<Prepare::Reply>& refusal) {
                            // The intent is undone, so the client may safely try again.
                            if (!refusal)
@@ -50,7 +50,7 @@ void Intents::prepare(Tick tick, const Intent& intent) {
 }
 
 void Intents::decide(Tick tick, const Intent& intent, const std::optional<Error>& refusal) {
-  services_.router.ask(partition_, Decide{tick, refusal}, kPatience,
+  services_.router.ask(partition_, Decide{tick, refusal}, kStepPatience,
                        lifetime_.guard([this, tick, intent](const Result<bool>& carry_out) {
                          carry_out ? finish(tick, intent, *carry_out) : drive_later(tick);
                        }));
@@ -60,13 +60,13 @@ void Intents::finish(Tick tick, const Intent& intent, bool carry_out) {
   const auto concluded = lifetime_.guard([this, tick](const Result<Empty>& done) {
     if (!done) drive_later(tick);
   });
-  const Gather finished(intent.others.size(),
-                        lifetime_.guard([this, tick, concluded](Result<> all) {
-                          if (!all) return drive_later(tick);
-                          services_.router.ask(partition_, Conclude{tick}, kPatience, concluded);
-                        }));
+  const Gather finished(
+      intent.others.size(), lifetime_.guard([this, tick, concluded](Result<> all) {
+        if (!all) return drive_later(tick);
+        services_.router.ask(partition_, Conclude{tick}, kStepPatience, concluded);
+      }));
   for (const Share& share : intent.others) {
-    services_.router.ask(share.partition, Finish{{partition_, tick}, carry_out}, kPatience,
+    services_.router.ask(share.partition, Finish{{partition_, tick}, carry_out}, kStepPatience,
                          finished);
   }
 }

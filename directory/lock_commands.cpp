@@ -115,7 +115,7 @@ Result<> check(const Lock& lock) {
   return {};
 }
 
-LockTable load(Context& context, FileId file) {
+LockTable load_locks(Context& context, FileId file) {
   return context.tables.get(keys::lock_table(file)).value_or(LockTable{});
 }
 
@@ -130,7 +130,7 @@ void save(Context& context, FileId file, const LockTable& table) {
 }  // namespace
 
 void drop_locks(Context& context, FileId file, User user) {
-  LockTable table = load(context, file);
+  LockTable table = load_locks(context, file);
   const auto is_users = [&](const LockEntry& entry) { return entry.user == user; };
   if (std::erase_if(table.held, is_users) + std::erase_if(table.queue, is_users) > 0) {
     save(context, file, table);
@@ -138,7 +138,7 @@ void drop_locks(Context& context, FileId file, User user) {
 }
 
 Result<Empty> end_ticket(Context& context, FileId file, Ticket ticket) {
-  LockTable table = load(context, file);
+  LockTable table = load_locks(context, file);
   const auto queued = find_ticket(table.queue, context.client(), ticket);
   const auto held = find_ticket(table.held, context.client(), ticket);
   if (queued != table.queue.end()) {
@@ -155,7 +155,7 @@ Result<Empty> end_ticket(Context& context, FileId file, Ticket ticket) {
 Result<LockAnswer> run(Context& context, const SetLock& command) {
   ADIOS_TRY(check(command.lock));
   const Tenancy tenancy = ADIOS_TRY(tenancy_of(context, command.tenant));
-  LockTable table = load(context, command.tenant.file);
+  LockTable table = load_locks(context, command.tenant.file);
   const LockEntry request{{context.client(), command.tenant.handle}, command.lock, command.ticket};
   const auto place = find_ticket(table.queue, context.client(), command.ticket);
   const bool queued = place != table.queue.end();
@@ -179,7 +179,7 @@ Result<LockAnswer> run(Context& context, const SetLock& command) {
 }
 
 Result<bool> run(Context& context, const MayLock& command) {
-  LockTable table = load(context, command.file);
+  LockTable table = load_locks(context, command.file);
   const auto place = find_ticket(table.queue, context.client(), command.ticket);
   return place == table.queue.end() || may_have(table, *place, place - table.queue.begin());
 }
@@ -189,7 +189,7 @@ Result<FindConflict::Reply> run(Context& context, const FindConflict& command) {
   ADIOS_TRY(tenancy_of(context, command.tenant));
   const LockEntry request{{context.client(), command.tenant.handle}, command.lock};
   std::optional<Lock> first;
-  for (const LockEntry& held : load(context, command.tenant.file).held) {
+  for (const LockEntry& held : load_locks(context, command.tenant.file).held) {
     if (conflict(held, request) && (!first || held.lock.begin < first->begin)) first = held.lock;
   }
   return first;

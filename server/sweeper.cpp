@@ -10,7 +10,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr size_t kPageFragments = 2048;
-constexpr Duration kPatience = 4s;
+constexpr Duration kSweepPatience = 4s;
 constexpr Duration kFirstSweep = 1min;
 constexpr Duration kBetweenSweeps = 24h;
 /// A sweep that no one waits for goes gently.
@@ -91,7 +91,7 @@ void Sweeper::find_gone(const Files& files, bool for_good, const Callback<Files>
     done(answered ? Result(*gone) : answered.error());
   });
   for (const auto& [partition, some] : by_partition) {
-    router_.ask(partition, FindGone{some, for_good}, kPatience,
+    router_.ask(partition, FindGone{some, for_good}, kSweepPatience,
                 [gone, all](const Result<Files>& reply) {
                   if (reply) gone->insert(gone->end(), reply->begin(), reply->end());
                   all(reply);

@@ -14,7 +14,7 @@ namespace {
 
 using Node = pugi::xml_node;
 
-bool is(Node node, std::string_view name) { return node.name() == name; }
+bool is_named(Node node, std::string_view name) { return node.name() == name; }
 
 class Checker {
  public:
@@ -31,8 +31,9 @@ class Checker {
   std::optional<ArrayDistribution> sole_array(Node root) {
     Node node = root.child("TYPE");
     if (node.next_sibling("TYPE")) return {};
-    while (is(node, "TYPE") && node.first_child() == node.last_child()) node = node.first_child();
-    if (!is(node, "ARRAY")) return {};
+    while (is_named(node, "TYPE") && node.first_child() == node.last_child())
+      node = node.first_child();
+    if (!is_named(node, "ARRAY")) return {};
     const Result<ArrayDistribution> array = read_array(node);
     return array && process_count(*array) ? std::optional(*array) : std::nullopt;
   }
@@ -102,13 +103,13 @@ class Checker {
   /// Of a TYPE, ETYPE or ARRAY.
   Result<uint64_t> bytes_of(Node node) {
     names_.insert({node.attribute("NAME").value(), node.attribute("TYPENAME").value()});
-    if (is(node, "ETYPE")) {
+    if (is_named(node, "ETYPE")) {
       ADIOS_TRY(required(node, "TYPE"));
       return positive(node, "LENGTH");
     }
     uint64_t bytes = 0;
     bool overflow = false;
-    if (is(node, "ARRAY")) {
+    if (is_named(node, "ARRAY")) {
       const ArrayDistribution array = ADIOS_TRY(read_array(node));
       bytes = array.element_bytes;
       for (const ArrayDimension& dimension : array.dimensions) {

@@ -8,7 +8,7 @@ namespace {
 
 using Names = std::vector<std::string>;
 
-const Bytes kContent = random_bytes(48 * kKiB, 1);
+const Bytes kSample = random_bytes(48 * kKiB, 1);
 
 Names names_in(Session& session, const Path& path) {
   Names names;
@@ -47,14 +47,14 @@ TEST_CASE("deleting a file frees its fragments and no others") {
   FOR_EACH_ROUTE();
   const TestIsland island(3);
   const SessionPtr session = island.connect({{"routing", route}});
-  const FileId gone = put(session, "/gone", kContent, layout("three-servers"));
-  put(session, "/kept", kContent, layout("three-servers"));
+  const FileId gone = put(session, "/gone", kSample, layout("three-servers"));
+  put(session, "/kept", kSample, layout("three-servers"));
   REQUIRE(fragment_files(island.dir(), gone).size() == 3);
 
   must(remove_file(*session, "/gone"));
   CHECK(is_reclaimed(island, gone));
   CHECK(remove_file(*session, "/gone").is(Code::kNotFound));
-  require_content(session, "/kept", kContent);
+  require_content(session, "/kept", kSample);
 }
 
 TEST_CASE("a file deleted while open stays usable until it is closed") {
@@ -62,18 +62,18 @@ TEST_CASE("a file deleted while open stays usable until it is closed") {
   const TestIsland island(3);
   const SessionPtr other = island.connect({{"routing", route}});
   const FilePtr file = create(island.connect({{"routing", route}}), "/f", layout("three-servers"));
-  must(file->write(0, ByteSpan(kContent).first(5'000)));
+  must(file->write(0, ByteSpan(kSample).first(5'000)));
   const FilePtr reader = open_to_read(other, "/f");
 
   must(remove_file(*other, "/f"));
   CHECK(stat(*other, "/f").is(Code::kNotFound));
   put(other, "/f", bytes_of("new"));
-  must(file->write(5'000, ByteSpan(kContent).subspan(5'000)));
+  must(file->write(5'000, ByteSpan(kSample).subspan(5'000)));
   must(file->sync());
   must(file->close());
   island.down();
   island.up();
-  require_content(*reader, kContent);
+  require_content(*reader, kSample);
 
   must(reader->close());
   CHECK(is_reclaimed(island, file->id()));
@@ -87,7 +87,7 @@ TEST_CASE("an unnamed file appears whole when published, and vanishes otherwise"
   const OpenOptions unnamed{.write = true, .create = true, .unnamed = true};
   const FilePtr first = must(File::open(session, "/f", unnamed));
   const FilePtr second = must(File::open(session, "/f", unnamed));
-  must(first->write(0, kContent));
+  must(first->write(0, kSample));
   must(second->write(0, bytes_of("late")));
   CHECK(names_in(*session, "/").empty());
 
@@ -96,7 +96,7 @@ TEST_CASE("an unnamed file appears whole when published, and vanishes otherwise"
   must(first->close());
   must(second->close());
   CHECK(is_reclaimed(island, second->id()));
-  require_content(session, "/f", kContent);
+  require_content(session, "/f", kSample);
 }
 
 TEST_CASE("files and directories move between directories on different servers") {
@@ -106,13 +106,13 @@ TEST_CASE("files and directories move between directories on different servers")
   make_directory_on(*session, "/a", "s1");
   make_directory_on(*session, "/b", "s2");
   make_directory_on(*session, "/a/sub", "s3");
-  put(session, "/a/f", kContent);
+  put(session, "/a/f", kSample);
   const FileId replaced = put(session, "/b/g", bytes_of("old"));
 
   CHECK(rename(*session, "/a/f", "/b/g", Replace::kNo).is(Code::kExists));
   must(rename(*session, "/a/f", "/b/g"));
   CHECK(names_in(*session, "/a") == Names{"sub"});
-  require_content(session, "/b/g", kContent);
+  require_content(session, "/b/g", kSample);
   CHECK(is_reclaimed(island, replaced));
 
   must(rename(*session, "/b/g", "/a/sub/h"));
@@ -127,7 +127,7 @@ TEST_CASE("files and directories move between directories on different servers")
   island.up();
   CHECK(names_in(*session, "/a").empty());
   CHECK(names_in(*session, "/b/sub/..") == Names{"sub"});
-  require_content(session, "/b/sub/h", kContent);
+  require_content(session, "/b/sub/h", kSample);
 }
 
 TEST_CASE("a directory on another server than its parent is removed only when empty") {
@@ -136,7 +136,7 @@ TEST_CASE("a directory on another server than its parent is removed only when em
   const SessionPtr session = island.connect({{"routing", route}});
   make_directory_on(*session, "/a", "s1");
   make_directory_on(*session, "/a/b", "s2");
-  put(session, "/f", kContent);
+  put(session, "/f", kSample);
   must(rename(*session, "/f", "/a/b/f"));
   const FileId file = must(stat(*session, "/a/b/f")).id;
   const FileId inner = must(stat(*session, "/a/b")).id;
