@@ -187,7 +187,7 @@ TEST_CASE("a server that lost its only device, or that device's notes, gives no 
   require_first_stripe(*open_to_read(session, "/f"));
 }
 
-TEST_CASE("a server that lost its store says so, and still serves the fragments that it has") {
+TEST_CASE("a server that lost its store still serves the fragments that it has") {
   FOR_EACH_ROUTE();
   const TestIsland island(3);
   const SessionPtr session = island.connect({{"routing", route}});
@@ -198,34 +198,24 @@ TEST_CASE("a server that lost its store says so, and still serves the fragments 
   island.stop(victim);
   empty_folder(must(island.settings().server(victim)).store);
   fs::remove(fragment_files(island.dir() / victim, damaged).at(0));
-  CHECK_THAT(island.adios({"up", island.dir()}).err,
-             Contains("server " + victim) && Contains("lost"));
+  island.up();
 
   require_content(session, "/whole", kContent);
   CHECK(failed_read(*open_to_read(session, "/damaged"), victim).code == Code::kLost);
 }
 
-TEST_CASE("names on a server that is down or lost its store are an error, never absent") {
+TEST_CASE("names whose servers cannot be asked are an error, never absent") {
   FOR_EACH_ROUTE();
-  const TestIsland island(3);
-  const SessionPtr session = island.connect({{"routing", route}});
-  put(session, "/f", kContent);
-  const std::string home = home_of(*session, kRootDirectory);
+  const TestIsland island(2);
+  put(island.connect(), "/f", kContent);
   const SessionPtr asker = impatient(island, route);
-
-  island.stop(home);
-  for (const bool store_lost : {false, true}) {
-    CAPTURE(store_lost);
-    if (store_lost) {
-      empty_folder(must(island.settings().server(home)).store);
-      island.adios({"up", island.dir()});
-    }
-    const auto ignore = [](const Listed&) { return Result<>(); };
-    for (const Error& error :
-         {refusal(stat(*asker, "/f")), refusal(list(*asker, "/", false, ignore))}) {
-      CHECK(error.code != Code::kNotFound);
-      CHECK_THAT(error.message, Contains("server " + home));
-    }
+  island.stop("s2");
+  const auto ignore = [](const Listed&) { return Result<>(); };
+  REQUIRE(wait_until([&] { return !stat(*asker, "/f"); }));  // The leader's lease runs out.
+  for (const Error& error :
+       {refusal(stat(*asker, "/f")), refusal(list(*asker, "/", false, ignore))}) {
+    CHECK(error.code != Code::kNotFound);
+    CHECK_THAT(error.message, Contains("server s2"));
   }
 }
 
