@@ -269,8 +269,8 @@ TEST_CASE("directories, links and attributes are made, seen and removed") {
   OK(ADIOS_Dir_list(island.handle(), "d", stop, &visits));
   CHECK(visits == 1);
   CHECK(thrown([&] { island.rmdir("d"); }) == ADIOS_ERR_NOT_EMPTY);
-  CHECK(thrown([&] { island.rename_noreplace("d/hard", "d/link"); }) == ADIOS_ERR_EXISTS);
   island.rename("d/hard", "d/link");
+  CHECK(thrown([&] { island.rename_noreplace("d/link", "d"); }) == ADIOS_ERR_EXISTS);
   std::string listing;
   for (const api::Entry& entry : island.list("d")) {
     listing += fmt::format("{}:{} ", entry.name, entry.type);

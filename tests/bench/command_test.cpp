@@ -42,6 +42,10 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
         "footprint-server-memory", "footprint-idle-cpu"}) {
     for (const int servers : {1, 2}) expected.insert(fmt::format("{} island {}", name, servers));
   }
+  for (const char* name : {"names-create", "names-stat", "names-delete"}) {
+    for (const char* system : {"island", "tenth"})
+      expected.insert(fmt::format("{} {} 2", name, system));
+  }
   CHECK(rows == expected);
   CHECK(std::filesystem::is_empty(folder.path()));
 }

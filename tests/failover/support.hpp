@@ -79,17 +79,4 @@ inline std::set<std::string> tree(Session& session, const std::string& path = ""
   return paths;
 }
 
-/// Returns once no server has sent a message for a second: every home has caught up.
-inline void await_silence(Session& session) {
-  uint64_t last = 0;
-  Instant since = session.now();
-  REQUIRE(wait_until([&] {
-    uint64_t messages = 0;
-    for (const ServerReport& report : island_status(session))
-      messages += must(report.status).counters.agreement_messages;
-    if (std::exchange(last, messages) != messages) since = session.now();
-    return session.now() - since > std::chrono::seconds(1);
-  }));
-}
-
 }  // namespace adios::test

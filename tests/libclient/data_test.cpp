@@ -289,7 +289,9 @@ TEST_CASE("pieces of 5 and 7 bytes cost a disk call and a message for each buffe
   const SessionPtr session = island.connect({{"routing", route}});
   const Bytes content = random_bytes(12 * kMiB, 8);
   const uint64_t buffers = content.size() / session->settings().tuning.data_buflen;
-  const FilePtr file = create(session, "/f", layout("five-seven"));
+  put(session, "/f", {}, layout("five-seven"));
+  await_silence(*session);  // The first elections are over.
+  const FilePtr file = open_to_change(session, "/f");
   for (const bool writing : {true, false}) {
     const Counters before = server_counters(*session);
     writing ? must(file->write(0, content)) : require_read(*file, 0, content.size(), content);
