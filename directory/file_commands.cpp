@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "comm/hole_messages.hpp"
 #include "directory/coordination.hpp"
 
 namespace adios {
@@ -228,6 +229,15 @@ Result<Record> run(Context& context, const Truncate& command) {
   return Record{node.attributes, {}, {}, node.contents, node.doubt != 0};
 }
 
+Result<Empty> run(Context& context, const Extend& command) {
+  if (command.size > kMaxFileBytes) return fail(Code::kOverflow);
+  Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
+  node.attributes.size = std::max(node.attributes.size, command.size);
+  node.attributes.mtime_ns = node.attributes.ctime_ns = context.now_ns;
+  context.save(node);
+  return Empty{};
+}
+
 Result<Reserve::Reply> run(Context& context, const Reserve& command) {
   Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
   if (command.generation != node.contents.generation) return fail(Code::kStale);
@@ -296,6 +306,7 @@ std::vector<Handler> file_handlers() {
       handler<Close, kChange>(),
       handler<Flush, kDurableChange>(),
       handler<Truncate, kDurableChange>(),
+      handler<Extend, kChange>(),
       handler<Reserve, kChange>(),
       handler<Report, kChange>(),
       handler<CheckTenure, kQuery>(),

@@ -19,8 +19,9 @@ struct Space {
 /// Buffers aligned to this let O_DIRECT skip a copy.
 constexpr size_t kDiskAlignment = 4096;
 
-/// `read` and `verify` may run on several threads at once; the other calls run alone. It must not
-/// outlive its Backend. Any call may give kLost if the file was deleted or shortened from outside.
+/// `read`, `seek` and `verify` may run on several threads at once; the other calls run alone. It
+/// must not outlive its Backend. Any call may give kLost if the file was deleted or shortened from
+/// outside.
 class BackendFile {
  public:
   virtual ~BackendFile() = default;
@@ -33,6 +34,11 @@ class BackendFile {
   virtual Result<> write(uint64_t offset, ByteSpan source) = 0;
   /// `bytes` is at most the size.
   virtual Result<> shorten(uint64_t bytes) = 0;
+  /// The bytes, which end within the file, read as zeros. Their space is freed where that can be.
+  virtual Result<> punch(uint64_t offset, uint64_t bytes) = 0;
+  /// The first data, or hole, from `offset` on, which is within the file; the size if there is
+  /// none.
+  virtual Result<uint64_t> seek(uint64_t offset, bool to_data) = 0;
   /// The bytes and the size survive a power cut; the name may not.
   virtual Result<> sync() = 0;
   /// kLost if the file was deleted or shortened from outside.

@@ -162,6 +162,25 @@ Result<> Device::write(const Fragment& fragment, std::span<const Extent> extents
   });
 }
 
+Result<> Device::punch(const Fragment& fragment, uint64_t begin, uint64_t end) {
+  return parts_->change(fragment, [&](OpenFragment& open) -> Result<> {
+    ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
+    end = std::min(end, open.size());
+    if (begin >= end) return {};
+    ADIOS_TRY(open.prepare_write(fragment.generation));
+    return open.file()->punch(begin, end - begin);
+  });
+}
+
+Result<uint64_t> Device::seek(const Fragment& fragment, uint64_t offset, bool to_data) {
+  return parts_->inspect(fragment, [&](const OpenFragment& open) -> Result<uint64_t> {
+    ADIOS_TRY(open.check_reach(kWholeFragment, fragment.least_bytes));
+    const uint64_t found =
+        offset < open.size() ? ADIOS_TRY(open.file()->seek(offset, to_data)) : offset;
+    return to_data && found >= open.size() ? kMaxFileBytes : found;
+  });
+}
+
 Result<> Device::sync(const Fragment& fragment) {
   return parts_->change(fragment, [&](OpenFragment& open) -> Result<> {
     ADIOS_TRY(open.recheck());

@@ -70,6 +70,11 @@ class Device {
   Result<uint64_t> read(const Fragment& fragment, std::span<const Extent> extents,
                         MutableByteSpan packed);
   Result<> write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed);
+  /// Bytes [begin, end) become a hole, as far as the fragment goes.
+  Result<> punch(const Fragment& fragment, uint64_t begin, uint64_t end);
+  /// The first data, or hole, from `offset` on. All past the end is a hole; with no more data, the
+  /// answer is kMaxFileBytes.
+  Result<uint64_t> seek(const Fragment& fragment, uint64_t offset, bool to_data);
   /// The fragment, its name and its note survive a power cut. If the medium fails to sync, here or
   /// in another call, the device is out of service: every later call gives kIo.
   Result<> sync(const Fragment& fragment);

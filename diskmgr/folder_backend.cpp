@@ -49,6 +49,21 @@ class PosixFile : public BackendFile {
     return {};
   }
 
+  Result<> punch(uint64_t offset, uint64_t bytes) final {
+    ADIOS_TRY(verify());
+    if (::fallocate(fd(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(offset),
+                    static_cast<off_t>(bytes)) != 0)
+      return failure("punch a hole in");
+    return {};
+  }
+
+  Result<uint64_t> seek(uint64_t offset, bool to_data) final {
+    const off_t found = ::lseek(fd(), static_cast<off_t>(offset), to_data ? SEEK_DATA : SEEK_HOLE);
+    if (found < 0 && errno != ENXIO) return failure("seek in");
+    ADIOS_TRY(verify());
+    return found < 0 ? size_ : static_cast<uint64_t>(found);
+  }
+
   Result<> sync() final {
     if (::fdatasync(fd()) != 0) return failure("sync");
     return verify();

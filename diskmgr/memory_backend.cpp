@@ -84,6 +84,33 @@ class MemoryBackend::Content {
     resize(bytes);
   }
 
+  void punch(uint64_t offset, uint64_t end) {
+    const std::lock_guard lock(mutex_);
+    auto page = pages_.lower_bound(offset / kPageBytes);
+    while (page != pages_.end() && page->first * kPageBytes < end) {
+      const uint64_t start = page->first * kPageBytes;
+      const uint64_t from = std::max(offset, start) - start;
+      const uint64_t to = std::min(end - start, kPageBytes);
+      remember(page->first, page->second.get());
+      std::fill(page->second->begin() + from, page->second->begin() + to, std::byte{});
+      const bool whole = to - from == kPageBytes;
+      if (whole) budget_->used_bytes -= kPageBytes;
+      page = whole ? pages_.erase(page) : std::next(page);
+    }
+  }
+
+  uint64_t seek(uint64_t offset, bool to_data) const {
+    const std::shared_lock lock(mutex_);
+    uint64_t index = offset / kPageBytes;
+    auto page = pages_.lower_bound(index);
+    if (to_data) {
+      index = page != pages_.end() ? page->first : pages_in(size_);
+    } else {
+      for (; page != pages_.end() && page->first == index; ++page) ++index;
+    }
+    return std::clamp<uint64_t>(index * kPageBytes, offset, size_);
+  }
+
   void sync() {
     const std::lock_guard lock(mutex_);
     synced_pages_.clear();
@@ -158,6 +185,17 @@ class MemoryBackend::File final : public BackendFile {
     content_->shorten(bytes);
     size_ = bytes;
     return {};
+  }
+
+  Result<> punch(uint64_t offset, uint64_t bytes) override {
+    ADIOS_TRY(verify());
+    content_->punch(offset, offset + bytes);
+    return {};
+  }
+
+  Result<uint64_t> seek(uint64_t offset, bool to_data) override {
+    ADIOS_TRY(verify());
+    return content_->seek(offset, to_data);
   }
 
   Result<> sync() override {

@@ -98,6 +98,7 @@ class File {
   Session& session() const { return *session_; }
 
  private:
+  friend class Holes;
   friend class Locks;
   friend class SharedPointer;
 

@@ -24,6 +24,8 @@ DataService::DataService(Loop& loop, Endpoint& endpoint, Router& router, const R
     on_transfer(std::move(request), incoming);
   });
   endpoint.on<Measure>(std::bind_front(&DataService::on_measure, this));
+  endpoint.on<Punch>(std::bind_front(&DataService::on_punch, this));
+  endpoint.on<Seek>(std::bind_front(&DataService::on_seek, this));
   endpoint.on<Drop>(std::bind_front(&DataService::on_drop, this));
 }
 
@@ -117,6 +119,55 @@ void DataService::on_measure(const Measure& request, const Incoming& incoming) {
             },
             [incoming](const Result<Measure::Reply>& reply) { incoming.reply(reply); });
       });
+}
+
+template <class M, class Work>
+void DataService::serve_part(const M& request, Epoch epoch, const Incoming& incoming, Work work) {
+  using Reply = typename M::Reply;
+  const Result<Disk*> here = disk(request.part.device);
+  if (!here) return incoming.answer(here.error());
+  const uint64_t version = std::max(raw(request.generation), raw(epoch));
+  records_.with(request.file, version, [=](const Result<ServedPtr>& served) {
+    const Result<Fragment> fragment =
+        served ? (*served)->admit(request.part, request.generation, epoch) : served.error();
+    if (!fragment) return incoming.answer(fragment.error());
+    // Its client has connected anew, and may have written since.
+    if (!incoming.connection()->is_open()) return;
+    (*here)->template run<Reply>(
+        fragment->name, Access::kAlone,
+        [work, fragment = *fragment, fragmenter = (*served)->fragmenter](Device& device) {
+          return work(device, fragment, fragmenter);
+        },
+        [incoming](const Result<Reply>& reply) { incoming.reply(reply); });
+  });
+}
+
+void DataService::on_punch(const Punch& request, const Incoming& incoming) {
+  if (request.epoch == Epoch{} || request.range.end > kMaxFileBytes ||
+      request.range.begin > request.range.end)
+    return incoming.answer(fail(Code::kInvalid));
+  serve_part(
+      request, request.epoch, incoming,
+      [range = request.range, cycle = cycle_](Device& device, const Fragment& fragment,
+                                              const Fragmenter& fragmenter) -> Result<PowerCycle> {
+        const uint32_t slot = fragment.name.slot;
+        ADIOS_TRY(device.punch(fragment, fragmenter.local_offset(slot, range.begin),
+                               fragmenter.local_offset(slot, range.end)));
+        return cycle;
+      });
+}
+
+void DataService::on_seek(const Seek& request, const Incoming& incoming) {
+  serve_part(request, {}, incoming,
+             [request](Device& device, const Fragment& fragment,
+                       const Fragmenter& fragmenter) -> Result<uint64_t> {
+               const uint32_t slot = fragment.name.slot;
+               const uint64_t from =
+                   fragmenter.local_offset(slot, std::min(request.offset, kMaxFileBytes));
+               const uint64_t found = ADIOS_TRY(device.seek(fragment, from, request.to_data));
+               if (found >= fragmenter.local_offset(slot, kMaxFileBytes)) return kMaxFileBytes;
+               return fragmenter.file_end(slot, found + 1) - 1;
+             });
 }
 
 void DataService::on_drop(const Drop& request, const Incoming& incoming) {

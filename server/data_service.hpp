@@ -1,6 +1,7 @@
 // Requests for the bytes on this server's devices, and their fan-out to foes.
 #pragma once
 
+#include "comm/hole_messages.hpp"
 #include "server/controller.hpp"
 #include "server/stream.hpp"
 
@@ -18,6 +19,11 @@ class DataService {
   void forward(const Transfer& request, const ServerInfo& foe, const ConnectionPtr& client);
   void on_measure(const Measure& request, const Incoming& incoming);
   void on_drop(const Drop& request, const Incoming& incoming);
+  void on_punch(const Punch& request, const Incoming& incoming);
+  void on_seek(const Seek& request, const Incoming& incoming);
+  /// Answers `request` with what `work` does to its fragment.
+  template <class M, class Work>
+  void serve_part(const M& request, Epoch epoch, const Incoming& incoming, Work work);
   Result<Disk*> disk(DeviceId id) const;
 
   Endpoint& endpoint_;

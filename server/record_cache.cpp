@@ -39,6 +39,14 @@ Result<Fragment> Served::fragment(const Part& part, Generation generation) const
   return described;
 }
 
+Result<Fragment> Served::admit(const Part& part, Generation generation, Epoch epoch) const {
+  if (generation != contents.generation) return fail(Code::kStale, "the file has been truncated");
+  if (epoch != Epoch{} && std::ranges::count(contents.writers, epoch) == 0) {
+    return fail(Code::kStale, "the writer's lease has run out");
+  }
+  return fragment(part, generation);
+}
+
 void RecordCache::with(FileId file, uint64_t version, Callback<ServedPtr> done) {
   if (cache_.size() >= evict_at_) evict();
   Cached& cached = cache_[file];

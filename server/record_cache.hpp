@@ -18,6 +18,9 @@ struct Served {
 
   /// Refuses a part that the layout does not have. `generation` is the one its sender knows.
   Result<Fragment> fragment(const Part& part, Generation generation) const;
+  /// The same, for an access that must be of this generation and, unless `epoch` is zero, of a
+  /// writer that still has its lease.
+  Result<Fragment> admit(const Part& part, Generation generation, Epoch epoch) const;
 };
 using ServedPtr = std::shared_ptr<const Served>;
 

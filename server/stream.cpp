@@ -47,14 +47,9 @@ void Stream::checked(std::function<void(const Served&, Fragment)> use) {
 
 Result<Fragment> Stream::check(const Served& served) const {
   const Transfer& request = context_->request;
-  if (request.generation != served.contents.generation ||
-      request.layout_version != served.layout->version) {
-    return fail(Code::kStale, "the file has been truncated or moved");
-  }
-  if (is_write() && std::ranges::count(served.contents.writers, request.epoch) == 0) {
-    return fail(Code::kStale, "the writer's lease has run out");
-  }
-  return served.fragment(part_, request.generation);
+  if (request.layout_version != served.layout->version)
+    return fail(Code::kStale, "the file has moved");
+  return served.admit(part_, request.generation, request.epoch);
 }
 
 void Stream::refuse(const Error& error) {

@@ -1,6 +1,8 @@
+#include <algorithm>
 #include <tuple>
 
 #include "libclient/attributes.hpp"
+#include "libclient/holes.hpp"
 #include "tools/draft.hpp"
 #include "tools/volume.hpp"
 
@@ -12,7 +14,14 @@ class IslandSource final : public Source {
   explicit IslandSource(FilePtr file) : file_(std::move(file)) {}
 
   Result<Piece> read(MutableByteSpan buffer) override {
+    // A buffer that ended in zeros may be the start of a long hole.
+    if (std::exchange(in_zeros_, false)) {
+      const uint64_t size = ADIOS_TRY(file_->size());
+      position_ = ADIOS_TRY(Holes(*file_).next_data(position_)).value_or(std::max(size, position_));
+    }
     const ReadCount count = ADIOS_TRY(file_->read(position_, buffer));
+    in_zeros_ = !std::ranges::any_of(buffer.last(std::min<size_t>(buffer.size(), 64 * kKiB)),
+                                     [](std::byte byte) { return byte != std::byte{}; });
     const Piece piece{position_, count.real, count.real < buffer.size()};
     position_ += count.real;
     return piece;
@@ -21,6 +30,7 @@ class IslandSource final : public Source {
  private:
   FilePtr file_;
   uint64_t position_ = 0;
+  bool in_zeros_ = false;
 };
 
 class IslandSink final : public Sink {

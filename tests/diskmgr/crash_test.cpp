@@ -21,6 +21,12 @@ struct Fuse {
 struct FusedStore final : MemoryStore {
   explicit FusedStore(Fuse& shared) : fuse(shared) {}
   Result<> commit() override { return fuse.step() ? MemoryStore::commit() : fuse.step(); }
+  Result<> punch(uint64_t at, uint64_t bytes) override {
+    return fuse.step() ? file->punch(at, bytes) : fuse.step();
+  }
+  Result<uint64_t> seek(uint64_t offset, bool to_data) override {
+    return file->seek(offset, to_data);
+  }
   Result<> sync() override { return fuse.step() ? MemoryStore::sync() : fuse.step(); }
   Fuse& fuse;
 };
