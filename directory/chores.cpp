@@ -94,8 +94,11 @@ void Chores::drop(const Chore& chore, const Callback<Empty>& done) {
                        }));
   for (uint32_t slot = 0; slot < slots.size(); ++slot) {
     if (!slots[slot].used) continue;
+    // A device that is lost has nothing to free, and asking again would not bring it back.
     call_owner(Drop{id, chore.layout.version, {slot, chore.layout.slots[slot].devices[0]}},
-               dropped);
+               [dropped](const Result<Empty>& reply) {
+                 dropped(reply.is(Code::kLost) ? Empty{} : reply);
+               });
   }
 }
 
@@ -106,7 +109,8 @@ void Chores::survey(const Chore& chore, const Callback<Empty>& done) {
                std::vector<uint64_t>(contents.slots.size())});
   const Gather measured(report->ends.size(),
                         lifetime_.guard([this, report, done](const Result<>& all) {
-                          if (!all) return done(all.error());
+                          if (!all && !all.is(Code::kLost)) return done(all.error());
+                          if (!all) report->ends.clear();
                           services_.router.ask(partition_, *report, kPatience, done);
                         }));
   for (uint32_t slot = 0; slot < report->ends.size(); ++slot) {

@@ -268,6 +268,16 @@ Result<Empty> run(Context& context, const Expire& command) {
 
 Result<Empty> run(Context& context, const Surveyed& command) {
   Node node = ADIOS_TRY(context.raw_node(command.file));
+  // A lost fragment leaves the size in doubt and the cuts in force. Asking again is of no use
+  // before the next change of the record, which brings the chore back.
+  if (command.ends.empty()) {
+    if (node.contents.version == command.version) {
+      node.has_chore = false;
+      context.tables.erase(keys::chore(command.file));
+      context.tables.put(keys::node(command.file), node);
+    }
+    return Empty{};
+  }
   std::erase_if(node.contents.cuts,
                 [&](const Truncation& cut) { return cut.generation <= command.generation; });
   if (node.doubt != 0 && node.doubt <= command.version &&

@@ -211,7 +211,7 @@ struct Expire {
   ADIOS_FIELDS(client)
 };
 
-/// Every owner has seen this version of the record, and reported where its fragment ends.
+/// Every owner has seen this version, and told where its fragment ends. No ends: one is lost.
 struct Surveyed {
   static constexpr Opcode kOpcode{207};
   using Reply = Empty;
