@@ -31,7 +31,7 @@ function(adios_planted_bug name source right wrong)
   set_target_properties(adios_sim_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 
   string(REPLACE "_" " " words ${name})
-  add_test(NAME "sim.it catches a ${words}" COMMAND adios_sim_${name} 1-300)
+  add_test(NAME "sim.it catches a ${words}" COMMAND adios_sim_${name} 1-3000)
   set_tests_properties("sim.it catches a ${words}" PROPERTIES PASS_REGULAR_EXPRESSION
     "(names: no order|data: nothing explains|stores: )[^\n]*\nseed [0-9]+ failed. replay it with")
 endfunction()

@@ -11,6 +11,7 @@ using Rows = std::map<std::string, Bytes>;
 
 struct NameSpace {
   std::map<FileId, Node> nodes;
+  std::map<FileId, Layout> layouts;
   std::multimap<FileId, FileId> children;
 };
 
@@ -59,10 +60,11 @@ Result<> take_rows(const Rows& rows, PartitionId partition, NameSpace& names) {
                      key[0] == kind(keys::chores()) || key[0] == kind(keys::holds());
     if (key[0] == kind(keys::node(id))) {
       const Node& node = names.nodes[id] = ADIOS_TRY(decode<Node>(value));
-      left_over = !node.holders.empty() || !node.attributes.settled;
+      left_over = !node.holders.empty();
     } else if (key[0] == kind(keys::entry(id))) {
       names.children.emplace(id, ADIOS_TRY(decode<StoredEntry>(value)).entry.id);
     } else if (key[0] == kind(keys::layout(id))) {
+      names.layouts[id] = ADIOS_TRY(decode<Layout>(value));
       left_over = !rows.contains(keys::node(id).bytes);
     } else if (key[0] == kind(keys::prepared(partition))) {
       left_over = !ADIOS_TRY(decode<Prepared>(value)).steps.empty();
@@ -99,14 +101,35 @@ Result<> check_tree(const NameSpace& names) {
   return {};
 }
 
-Result<> check_fragments(ServerHost& server, const NameSpace& names,
-                         const std::set<FileId>& forgotten) {
+/// A fragment's file counts only if its note has survived too.
+Result<uint64_t> noted_bytes(ServerHost& server, const FragmentName& name) {
+  const std::optional<Bytes> note = server.notes().get(note_key(name));
+  if (!note || !ADIOS_TRY(decode_note(*note)).made) return uint64_t{0};
+  const auto file = ADIOS_TRY(server.backend().open(fragment_file(name)));
+  return file ? file->size() : 0;
+}
+
+/// Only a file that has lost bytes may stay unsettled.
+Result<> check_settled(World& world, const Roster& roster, const Node& node, const Layout& layout) {
+  if (node.attributes.settled && node.contents.cuts.empty()) return {};
+  const FileId id = node.attributes.id;
+  const Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(layout));
+  for (uint32_t slot = 0; slot < layout.slots.size(); ++slot) {
+    const ServerId owner = ADIOS_TRY(roster.place(layout.slots[slot].devices[0])).server->id;
+    const uint64_t bytes =
+        ADIOS_TRY(noted_bytes(world.servers[raw(owner) - 1], {id, layout.version, slot}));
+    if (bytes < fragmenter.local_offset(slot, node.contents.slots[slot].end)) {
+      return {};
+    }
+  }
+  return wrong("{:x} is not settled", raw(id));
+}
+
+Result<> check_no_orphans(ServerHost& server, const NameSpace& names) {
   for (const auto& [key, note] : rows_under(server.notes(), std::string(kNotePrefix))) {
-    const FragmentName name = ADIOS_TRY(parse_note_key(std::string(kNotePrefix) + key));
-    if (names.nodes.contains(name.file) || forgotten.contains(name.file)) continue;
-    // The removal of a note is not synced, but that of its file is.
-    if (!server.has_lost_power() || ADIOS_TRY(server.backend().open(fragment_file(name)))) {
-      return wrong("{} keeps a fragment of the dead file {:x}", server.name(), raw(name.file));
+    const FileId id = ADIOS_TRY(parse_note_key(std::string(kNotePrefix) + key)).file;
+    if (!names.nodes.contains(id)) {
+      return wrong("{} keeps a fragment of the dead file {:x}", server.name(), raw(id));
     }
   }
   return {};
@@ -114,7 +137,7 @@ Result<> check_fragments(ServerHost& server, const NameSpace& names,
 
 }  // namespace
 
-Result<> audit(World& world, const Roster& roster, const std::set<FileId>& forgotten) {
+Result<> audit(World& world, const Roster& roster, Orphans orphans) {
   NameSpace names;
   for (uint16_t number = 0; roster.has(PartitionId{number}); ++number) {
     const PartitionId partition{number};
@@ -122,7 +145,11 @@ Result<> audit(World& world, const Roster& roster, const std::set<FileId>& forgo
     ADIOS_TRY(take_rows(rows, partition, names));
   }
   ADIOS_TRY(check_tree(names));
-  for (ServerHost& server : world.servers) ADIOS_TRY(check_fragments(server, names, forgotten));
+  for (const auto& [id, layout] : names.layouts) {
+    ADIOS_TRY(check_settled(world, roster, names.nodes.at(id), layout));
+  }
+  if (orphans == Orphans::kAllowed) return {};
+  for (ServerHost& server : world.servers) ADIOS_TRY(check_no_orphans(server, names));
   return {};
 }
 

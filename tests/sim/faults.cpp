@@ -7,6 +7,12 @@ namespace {
 
 constexpr Duration kLongestFault = 6s;
 
+/// With this, a store keeps none of its unsynced commits.
+class NoLuck final : public Random {
+ public:
+  uint64_t next() override { return 0; }
+};
+
 }  // namespace
 
 Faults::Faults(World& world, Records& records, std::vector<ClientProcess*> clients)
@@ -24,6 +30,9 @@ Faults::Faults(World& world, Records& records, std::vector<ClientProcess*> clien
          &Faults::garble_network, &Faults::garble_network, &Faults::kill_client,
          &Faults::freeze_client}));
   }
+  records_.on_promise = [this] {
+    if (dice_.one_in(4)) world_.scheduler.after(dice_.any_scale(5ms), [this] { strike(); });
+  };
   plan_next();
 }
 
@@ -33,11 +42,15 @@ void Faults::plan_next() {
                              : until_beat(world_.now()) + kBeat * static_cast<int>(dice_.below(5)) +
                                    dice_.any_scale(20ms);
   world_.scheduler.after(pause, [this] {
-    if (left_ == 0) return;
-    --left_;
-    (this->*dice_.pick(kinds_))();
-    plan_next();
+    strike();
+    if (left_ > 0) plan_next();
   });
+}
+
+void Faults::strike() {
+  if (left_ == 0) return;
+  --left_;
+  (this->*dice_.pick(kinds_))();
 }
 
 void Faults::for_a_while(std::string_view kind, const std::string& victims, Task undo) {
@@ -112,11 +125,13 @@ void Faults::note_amnesia(const ServerHost& server) {
 }
 
 void Faults::cut_power(size_t count) {
+  NoLuck none;
+  Random& luck = dice_.one_in(2) ? none : dice_.random();
   const size_t first = dice_.below(world_.servers.size());
   for (size_t index = first; index < first + count; ++index) {
     ServerHost& server = world_.servers[index % world_.servers.size()];
     const bool was_running = server.is_running();
-    server.cut_power();
+    server.cut_power(luck);
     note_amnesia(server);
     was_running ? restart_later("power cut", server)
                 : world_.trace.note("FAULT power cut, while down, " + server.name());

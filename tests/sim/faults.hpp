@@ -17,6 +17,7 @@ class Faults {
 
  private:
   void plan_next();
+  void strike();
   /// Notes the fault, and runs `undo` when it is over.
   void for_a_while(std::string_view kind, const std::string& victims, Task undo);
   /// Null if the dice fall on one that is down or frozen.

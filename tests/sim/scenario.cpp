@@ -12,7 +12,8 @@ namespace {
 constexpr Duration kLongestRecovery = 12s;
 /// Longer than any pause between retries, and than any lease.
 constexpr Duration kSilence = 20s;
-constexpr Duration kLongestCleanUp = 40s;
+/// Leaves room for the sweep that follows a restart.
+constexpr Duration kLongestCleanUp = 90s;
 constexpr Duration kLongestWork = 600s;
 
 void require(const Result<>& kept) {
@@ -37,7 +38,6 @@ class Scenario {
   Dice& dice_ = world_.dice;
   Records records_;
   std::deque<Faults> faults_;
-  std::set<FileId> forgotten_;
 };
 
 void Scenario::await(std::string_view what, Duration limit, const std::function<bool()>& done) {
@@ -53,10 +53,11 @@ void Scenario::run_client(std::string_view what, Duration limit,
 
 void Scenario::await_silence() {
   const Instant deadline = world_.now() + kLongestCleanUp;
-  do {
-    world_.scheduler.run_until([] { return false; }, kSilence);
+  for (Duration left = kSilence; left > 0s;
+       left = world_.network.last_sent() + kSilence - world_.now()) {
+    world_.scheduler.run_for(left);
     if (world_.network.last_sent() > deadline) violation("progress: the island is never silent");
-  } while (world_.network.last_sent() + kSilence > world_.now());
+  }
 }
 
 void Scenario::found_island() {
@@ -78,7 +79,7 @@ void Scenario::found_island() {
   for (ServerHost& server : world_.servers) server.start();
   await("the first start", kLongestRecovery,
         [&] { return std::ranges::all_of(world_.servers, &ServerHost::is_ready); });
-  if (dice_.one_in(5)) run_client("the ballast", kLongestWork, add_ballast);
+  if (dice_.one_in(3)) run_client("the ballast", kLongestWork, add_ballast);
 }
 
 void Scenario::play_round() {
@@ -99,11 +100,12 @@ void Scenario::play_round() {
 
 void Scenario::check_round() {
   NameHistory& names = records_.names;
-  for (const FileId id : std::exchange(records_.opened, {})) {
-    if (names.blackouts.contains(birth_partition(id))) forgotten_.insert(id);
-  }
+
   await_silence();
-  if (records_.roster) require(audit(world_, *records_.roster, forgotten_));
+  // A power cut can leave fragments that no record tells of. Those wait for the daily sweep.
+  const Orphans orphans =
+      records_.data.power_cuts.empty() ? Orphans::kForbidden : Orphans::kAllowed;
+  if (!faults_.empty()) require(audit(world_, *records_.roster, orphans));
   run_client("the observer", kLongestRecovery,
              [&](ClientProcess& process) { observe(world_, process, records_); });
   await_silence();
@@ -123,6 +125,9 @@ uint32_t Scenario::run() {
     play_round();
     check_round();
   }
+  world_.scheduler.run_for(25h);
+  await_silence();
+  require(audit(world_, *records_.roster, Orphans::kForbidden));
   return world_.trace.digest();
 }
 

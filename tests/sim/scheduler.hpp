@@ -45,6 +45,9 @@ class Scheduler {
   void after(Duration delay, Task task) { at(now_ + delay, std::move(task)); }
   /// Returns whether `done` came true within `limit`.
   bool run_until(const std::function<bool()>& done, Duration limit);
+  void run_for(Duration time) {
+    run_until([] { return false; }, time);
+  }
 
  private:
   struct Event {

@@ -84,7 +84,7 @@ Result<> Client::open(NameOp& op) {
                                              .create = op.kind != NameOp::Kind::kOpen,
                                              .exclusive = op.kind == NameOp::Kind::kCreate}));
   op.found = {file->id()};
-  records_.opened.insert(file->id());
+
   open_files_.push_back(file);
   return {};
 }
@@ -143,6 +143,7 @@ Result<> Client::perform(NameOp& op) {
   world_.trace.count(result ? "name operation done" : "name operation refused");
   world_.trace.note(to_string(op));
   records_.names.ops.push_back(op);
+  if (result && op.kind >= NameOp::Kind::kMakeDirectory) records_.on_promise();
   return result;
 }
 
@@ -188,6 +189,7 @@ Result<> Client::perform(File& file, DataOp op) {
   world_.trace.note(to_string(op));
   records_.data.ops.push_back(op);
   if (result && op.kind == DataOp::Kind::kSync) {
+    records_.on_promise();
     records_.names.ops.push_back({.kind = NameOp::Kind::kSync,
                                   .file = op.file,
                                   .client = op.client,
@@ -277,7 +279,13 @@ void contend(World& world, ClientProcess& process, Records& records, const Mix& 
       static_cast<void>(client.perform(*file, choose_data_op(dice, records, mix)));
     } else {
       NameOp op = choose_name_op(dice, records, mix);
-      static_cast<void>(client.perform(op));
+      const size_t had_open = files.size();
+      if (client.perform(op) && files.size() > had_open && dice.one_in(4)) {
+        const FilePtr file = files.back();
+        static_cast<void>(client.perform(
+            *file, {DataOp::Kind::kWrite, {}, 0, dice.between(1, kCells), ++records.last_stamp}));
+        static_cast<void>(client.perform(*file, {DataOp::Kind::kSync}));
+      }
     }
   }
 }

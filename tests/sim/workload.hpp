@@ -18,8 +18,10 @@ struct Records {
   DataHistory data;
   std::vector<FileId> directories;  ///< Worth trying; some may be gone.
   std::vector<FileId> files;
-  std::set<FileId> opened;  ///< In the current round.
+
   Stamp last_stamp = 0;
+  /// A client has just been told that something is safe: a good moment for a fault.
+  Task on_promise = [] {};
 };
 
 /// How often each kind of operation is chosen, and on how many names.

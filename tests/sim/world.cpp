@@ -79,12 +79,12 @@ void ServerHost::crash() {
   notes_->crash();
 }
 
-void ServerHost::cut_power() {
+void ServerHost::cut_power(Random& luck) {
   world_.network.set_power(host_, false);
   crash();
-  store_->power_cut(world_.dice.random());
-  notes_->power_cut(world_.dice.random());
-  backend_->power_cut(world_.dice.random());
+  store_->power_cut(luck);
+  notes_->power_cut(luck);
+  backend_->power_cut(luck);
   ++boot_;
 }
 

@@ -25,13 +25,13 @@ class ServerHost {
   const std::string& name() const { return entry_.name; }
   bool is_running() const { return server_ != nullptr; }
   bool is_ready() const { return ready_; }
-  bool has_lost_power() const { return boot_ != 0; }
 
   void start();
   /// As by SIGTERM, and by SIGKILL.
   void stop();
   void crash();
-  void cut_power();
+  /// `luck` decides what is kept of all that was not synced.
+  void cut_power(Random& luck);
   /// While it is not running. Its device stays.
   void lose_store() { store_ = std::make_shared<MemoryStore>(); }
   void set_frozen(bool frozen);
