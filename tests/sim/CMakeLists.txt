@@ -18,6 +18,9 @@ add_test(NAME "sim.the same seed gives the same trace" COMMAND adios_sim 1-20 --
 # A simulator with a copy of `source` in which `right` has become `wrong`. The copy defines all
 # that the original does, so the linker leaves the original in its library.
 function(adios_planted_bug name source right wrong)
+  if(CMAKE_UNITY_BUILD)
+    return()  # There, the original shares its unit with other sources.
+  endif()
   set(original ${PROJECT_SOURCE_DIR}/${source})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${original})
   file(READ ${original} text)
