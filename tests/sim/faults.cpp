@@ -150,6 +150,7 @@ void Faults::lose_store() {
 
 void Faults::split_network() {
   std::vector<NetworkHost*> hosts;
+  hosts.reserve(world_.servers.size() + clients_.size());
   for (size_t index = 0; index < world_.servers.size(); ++index) {
     hosts.push_back(&world_.network.hosts()[index]);
   }

@@ -12,7 +12,7 @@ using enum NameOp::Kind;
 
 /// Stands for the id of a node whose maker never heard it, until someone else does.
 constexpr FileId kFirstUnknownId{UINT64_MAX - 0xffff};
-constexpr size_t kMostStates = 2'000'000;
+constexpr size_t kMostStates = 500'000;
 
 /// Names with what they stand for; a zero id for nothing.
 using Edits = std::vector<std::pair<Name, Inode>>;
@@ -146,8 +146,9 @@ class Search {
 
   const NameHistory& history_;
   const Roster& roster_;
-  std::vector<NameOp> ops_;  ///< The certain ones first.
-  size_t certain_ = 0;
+  std::vector<NameOp> ops_;
+  /// For one that met a blackout, its copy in `ops_`, which may take effect before it does.
+  std::map<size_t, size_t> first_tries_;
   std::vector<bool> done_;
   std::set<std::pair<std::vector<bool>, State>> tried_;
   Instant furthest_;
@@ -155,17 +156,15 @@ class Search {
 
 Search::Search(const NameHistory& history, const Roster& roster)
     : history_(history), roster_(roster), ops_(history.ops) {
-  for (NameOp op : history.ops) {
+  for (size_t index = 0; index < history.ops.size(); ++index) {
+    const NameOp& op = history.ops[index];
     const auto blackout = history.blackouts.find(roster.partition_of(op.name.directory));
     if (op.kind != kSync && blackout != history.blackouts.end() &&
         op.began <= blackout->second.last && (op.uncertain || op.ended >= blackout->second.first)) {
-      op.uncertain = true;
-      ops_.push_back(op);
+      first_tries_[index] = ops_.size();
+      ops_.emplace_back(op).uncertain = true;
     }
   }
-  certain_ = ops_.size() - std::ranges::stable_partition(ops_, [](const NameOp& op) {
-                             return !op.uncertain;
-                           }).size();
   done_.resize(ops_.size());
 }
 
@@ -244,9 +243,11 @@ bool Search::step(State& state, size_t index) const {
 bool Search::explore_after(size_t index, const State& state) {
   State next = state;
   if (!step(next, index)) return false;
+  const std::vector<bool> done_before = done_;
   done_[index] = true;
+  if (first_tries_.contains(index)) done_[first_tries_[index]] = true;
   if (explore(next)) return true;
-  done_[index] = false;
+  done_ = done_before;
   return false;
 }
 
@@ -267,17 +268,23 @@ bool Search::explore(const State& state) {
   if (tried_.size() == kMostStates || !tried_.emplace(done_, state).second) return false;
   // Whatever comes next must have begun before any operation that is still to come has ended.
   Instant horizon = Instant::max();
-  for (size_t index = 0; index < certain_; ++index) {
-    if (!done_[index]) horizon = std::min(horizon, ops_[index].ended);
+  for (size_t index = 0; index < ops_.size(); ++index) {
+    if (!done_[index] && !ops_[index].uncertain) horizon = std::min(horizon, ops_[index].ended);
   }
   furthest_ = std::max(furthest_, horizon);
   if (horizon == Instant::max()) {
     if (State last = state; sees_all(last, history_.after, nullptr)) return true;
   }
-  for (size_t index = 0; index < ops_.size(); ++index) {
-    if (!done_[index] && ops_[index].began <= horizon && explore_after(index, state)) return true;
-  }
-  return explore_losses(state, horizon);
+  const auto explore_ops = [&](bool uncertain) {
+    for (size_t index = 0; index < ops_.size(); ++index) {
+      if (!done_[index] && ops_[index].uncertain == uncertain && ops_[index].began <= horizon &&
+          explore_after(index, state)) {
+        return true;
+      }
+    }
+    return false;
+  };
+  return explore_ops(false) || explore_losses(state, horizon) || explore_ops(true);
 }
 
 std::string to_string(const Name& name) {
