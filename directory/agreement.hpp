@@ -32,7 +32,7 @@ struct LogEntry {
 };
 
 /// How far a home's log can be trusted to hold what that home has acknowledged.
-enum class Standing : uint8_t {
+enum class Soundness : uint8_t {
   kSound,
   kShaken,  ///< Its host went down uncleanly, and it has not caught up since.
   kBlank,   ///< It lost its store, and has not caught up since.
@@ -40,12 +40,12 @@ enum class Standing : uint8_t {
 
 struct Vote {
   Term term{};
-  Standing standing{};
+  Soundness soundness{};
   bool granted = false;
   ServerId rival{};  ///< Who leads, or is fitter to.
   bool leads = false;
 
-  ADIOS_FIELDS(term, standing, granted, rival, leads)
+  ADIOS_FIELDS(term, soundness, granted, rival, leads)
 };
 
 struct Canvass {
@@ -66,11 +66,11 @@ struct Receipt {
 
   Term term{};
   Kind kind = Kind::kNotReady;
-  Standing standing{};
+  Soundness soundness{};
   LogIndex index = 0;  ///< The log matches up to here; after a mismatch, it may.
   LogIndex synced = 0;
 
-  ADIOS_FIELDS(term, kind, standing, index, synced)
+  ADIOS_FIELDS(term, kind, soundness, index, synced)
 };
 
 struct Append {

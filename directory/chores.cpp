@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "directory/health.hpp"
+
 namespace adios {
 namespace {
 
@@ -22,7 +24,12 @@ Chores::Chores(Services& services, PartitionId partition)
 }
 
 void Chores::wake() {
-  if (!std::exchange(woken_, true) && !sweeping_) schedule(kGatherPause);
+  if (!std::exchange(woken_, true) && !sweeping_) schedule(gather_pause());
+}
+
+/// Each sweep goes over what earlier ones left, so then they come less often.
+Duration Chores::gather_pause() const {
+  return std::clamp<Duration>(retry_pause_, kGatherPause, 2s);
 }
 
 void Chores::schedule(Duration delay) {
@@ -66,7 +73,7 @@ void Chores::end_sweep() {
   sweeping_ = false;
   retry_pause_ =
       left_some_ ? std::clamp(2 * retry_pause_, kFirstRetryPause, kLongestRetryPause) : 0s;
-  if (woken_ || left_some_) schedule(woken_ ? kGatherPause : retry_pause_);
+  if (woken_ || left_some_) schedule(woken_ ? gather_pause() : retry_pause_);
 }
 
 void Chores::run(const std::vector<Chore>& chores, const Key<Empty>& last) {
@@ -80,8 +87,12 @@ void Chores::run(const std::vector<Chore>& chores, const Key<Empty>& last) {
 template <class M>
 void Chores::call_owner(const M& request, Callback<typename M::Reply> done) {
   const Result<Roster::Place> place = services_.roster.place(request.part.device);
-  services_.caller.call(place ? place->server->id : ServerId{}, request, kPatience,
-                        std::move(done));
+  const ServerId owner = place ? place->server->id : ServerId{};
+  // Waiting for a server that is known to be away would hold up the chores of all other files.
+  services_.health.probe(owner);
+  if (!services_.health.is_down(owner))
+    return services_.caller.call(owner, request, kPatience, std::move(done));
+  services_.loop.post([done = std::move(done)] { done(fail(Code::kUnreachable)); });
 }
 
 void Chores::drop(const Chore& chore, const Callback<Empty>& done) {

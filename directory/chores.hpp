@@ -22,6 +22,7 @@ class Chores {
     Layout layout;
   };
 
+  Duration gather_pause() const;
   void schedule(Duration delay);
   void sweep_from(const Key<Empty>& after);
   void end_sweep();

@@ -33,6 +33,7 @@ Directory::Directory(Loop& loop, Loop& sync_loop, Store& store, Caller& caller, 
           .router = router_,
           .health = health_,
           .roster = *roster_,
+          .has_room = std::move(options.has_room),
           .wake = [this](PartitionId partition) { wake(partition); },
           .fail = [this](const Error& error) { journal_.fail(error); },
       } {

@@ -16,6 +16,7 @@ struct DirectoryOptions {
   uint64_t power_cuts = 0;
   /// The store is not the one that the island map knows, so its partitions start blank.
   bool store_was_lost = false;
+  std::function<bool()> has_room;
   /// Told when the store fails.
   std::function<void(const Error&)> on_fault;
 };

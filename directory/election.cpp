@@ -37,7 +37,7 @@ void Replica::canvass(bool trial, bool handed_over) {
                               if (current()) count(home, vote);
                             }));
     }
-    count(services_.self, Vote{log_.ballot().term, log_.standing(), true});
+    count(services_.self, Vote{log_.ballot().term, log_.soundness(), true});
   };
   if (trial) return ask_all();
   enter_term(term);
@@ -56,7 +56,7 @@ void Replica::count(ServerId voter, const Result<Vote>& vote) {
     ++campaign.answers;
     campaign.outdated |= !vote->granted && vote->term > log_.ballot().term;
     enter_term(vote->term);
-    if (vote->granted) campaign.supporters.push_back(vote->standing);
+    if (vote->granted) campaign.supporters.push_back(vote->soundness);
     if (vote->rival != ServerId{}) campaign.rival = vote->rival;
     if (vote->leads && vote->term == log_.ballot().term && log_.ballot().knows_terms) {
       leader_ = voter;
@@ -75,12 +75,12 @@ void Replica::count(ServerId voter, const Result<Vote>& vote) {
 /// A majority of sound homes holds every acknowledged entry between them, and so do all homes
 /// together. A shaken majority holds all that was synced, which is all that a power cut leaves.
 bool Replica::has_won() const {
-  const std::vector<Standing>& supporters = campaign_->supporters;
-  const auto most = [&](Standing standing) {
-    return static_cast<size_t>(std::ranges::count(supporters, standing)) >=
+  const std::vector<Soundness>& supporters = campaign_->supporters;
+  const auto most = [&](Soundness soundness) {
+    return static_cast<size_t>(std::ranges::count(supporters, soundness)) >=
            majority_of(homes().size());
   };
-  return most(Standing::kSound) || most(Standing::kShaken) || supporters.size() == homes().size();
+  return most(Soundness::kSound) || most(Soundness::kShaken) || supporters.size() == homes().size();
 }
 
 void Replica::conclude() {
@@ -91,7 +91,7 @@ void Replica::conclude() {
     ballot.vote = services_.self;  // It may have been cast already.
     log_.set_ballot(ballot);
   }
-  const bool fit = log_.standing() != Standing::kBlank && !log_.is_installing();
+  const bool fit = log_.soundness() != Soundness::kBlank && !log_.is_installing();
   const Term expected{raw(campaign.canvass.term) - (campaign.canvass.trial ? 1 : 0)};
   if (fit && campaign.rival == ServerId{} && log_.ballot().term == expected && has_won()) {
     return campaign.canvass.trial ? canvass(false, false) : lead();
@@ -132,7 +132,7 @@ void Replica::receive(const Canvass& canvass, const Callback<Vote>& reply) {
 }
 
 Vote Replica::judge(const Canvass& canvass) {
-  Vote vote{log_.ballot().term, log_.standing()};
+  Vote vote{log_.ballot().term, log_.soundness()};
   if (leadership_ && (canvass.trial || canvass.term <= vote.term)) {
     leadership_->returned(canvass.candidate);
     vote.rival = services_.self;
@@ -153,8 +153,8 @@ Vote Replica::judge(const Canvass& canvass) {
 
   // A home that cannot lead must not block the others: it only counts as present.
   const bool ahead = log_.last() > canvass.last;
-  if (ahead && log_.is_installing()) vote.standing = Standing::kBlank;
-  const bool can_lead = vote.standing != Standing::kBlank && !log_.is_installing();
+  if (ahead && log_.is_installing()) vote.soundness = Soundness::kBlank;
+  const bool can_lead = vote.soundness != Soundness::kBlank && !log_.is_installing();
   const bool goes_first = canvass.trial && campaign_ && log_.last() == canvass.last &&
                           rank(services_.self) < rank(canvass.candidate);
   if (can_lead && (ahead || goes_first)) {

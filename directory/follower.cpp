@@ -48,7 +48,7 @@ void Replica::receive(const Append& append, const Callback<Receipt>& reply) {
 Receipt Replica::take_entries(const Append& append) {
   using enum Receipt::Kind;
   const auto receipt = [&](Receipt::Kind kind, LogIndex index = 0) {
-    return Receipt{append.term, kind, log_.standing(), index};
+    return Receipt{append.term, kind, log_.soundness(), index};
   };
   if (log_.is_installing()) return receipt(kNeedsSnapshot);
   LogIndex index = append.previous.index;
@@ -89,7 +89,7 @@ void Replica::receive(const Snapshot& piece, const Callback<Receipt>& reply) {
 }
 
 Receipt Replica::take_piece(const Snapshot& piece) {
-  Receipt receipt{piece.term, Receipt::Kind::kNeedsSnapshot, log_.standing()};
+  Receipt receipt{piece.term, Receipt::Kind::kNeedsSnapshot, log_.soundness()};
   const std::tuple place(piece.term, piece.number, piece.piece);
   const bool begins = piece.piece == 0 && place > next_piece_;
   if (!begins && (place != next_piece_ || !log_.is_installing())) return receipt;
@@ -114,7 +114,7 @@ void Replica::acknowledge(Receipt receipt, LogIndex sync_through, const Callback
     if (!*open) return;
     // Without our ballot on disk, a power cut could make us forget whom we have followed.
     const bool binding = receipt.term == log_.ballot().term && log_.is_ballot_synced();
-    Receipt sent = binding ? receipt : Receipt{log_.ballot().term, {}, receipt.standing};
+    Receipt sent = binding ? receipt : Receipt{log_.ballot().term, {}, receipt.soundness};
     sent.synced = log_.synced();
     std::exchange(*open, nullptr)(sent);
   });

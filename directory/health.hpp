@@ -16,6 +16,7 @@ class Health {
 
   bool serves_names(ServerId server) const;
   bool serves_no_names(ServerId server) const;
+  bool is_down(ServerId server) const { return known(server).state == State::kDown; }
   /// True unless there is word against it.
   bool takes_files(ServerId server, DeviceId device) const;
   /// Whether what is known of it is recent enough to place a file by.

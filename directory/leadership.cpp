@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "comm/attribute_commands.hpp"
 #include "directory/health.hpp"
 
 namespace adios {
@@ -13,6 +14,16 @@ constexpr unsigned kMostPlacements = 2;
 
 Answer to_answer(const Outcome& outcome) {
   return std::visit([](const auto& held) { return Answer(held); }, outcome);
+}
+
+/// Such an entry could not be applied on a full disk, and would hold up all after it.
+bool adds_rows(const Order& order, Tables tables) {
+  if (order.opcode == Open::kOpcode) {
+    const Result<Open> open = decode<Open>(order.body);
+    return open && open->create && !tables.has(keys::entry(open->directory, open->name));
+  }
+  return order.opcode == MakeNode::kOpcode || order.opcode == SetXattr::kOpcode ||
+         order.opcode == SetDefaultLayout::kOpcode;
 }
 
 /// The greatest value that at least `count` of `values` reach.
@@ -73,6 +84,10 @@ void Leadership::start_waiting() {
 }
 
 void Leadership::start(Job job) {
+  if (adds_rows(job.order, Tables(services_.store, partition_)) && !services_.has_room()) {
+    return job.answer(fail(Code::kNoSpace, "{}: no space left on the disk of its store",
+                           services_.roster.label(services_.self)));
+  }
   if (job.order.opcode == Open::kOpcode) return place(std::move(job));
   if (job.kind != OrderKind::kQuery) return propose(std::move(job));
   open_.emplace(++last_ticket_, std::move(job.answer));
@@ -137,7 +152,7 @@ void Leadership::commit() {
   std::vector<LogIndex> synced{log_.synced()};
   for (const Follower& follower : followers_) {
     // A blank home's vote would not defend what it holds.
-    const bool counts = follower.standing != Standing::kBlank;
+    const bool counts = follower.soundness != Soundness::kBlank;
     stored.push_back(counts ? follower.match : 0);
     synced.push_back(counts ? follower.synced : 0);
   }
@@ -167,7 +182,13 @@ void Leadership::commit() {
 
 void Leadership::applied(LogIndex index, const LogEntry& entry, const Effects& effects) {
   const RequestId request = entry.stamped.order.request;
-  if (!duties_) duties_.emplace(services_, partition_);
+  if (!duties_) {
+    duties_.emplace(services_, partition_, [this](ClientId client, const Task& done) {
+      submit({{.opcode = Expire::kOpcode, .body = encode(Expire{client})},
+              OrderKind::kDurableChange,
+              [&loop = services_.loop, done](const Answer&) { loop.post(done); }});
+    });
+  }
   if (effects.lease_ms) duties_->leases.grant(request.client, *effects.lease_ms);
   if (effects.new_intent) duties_->intents.drive(*effects.new_intent);
   if (effects.new_chore) duties_->chores.wake();

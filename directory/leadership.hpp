@@ -49,7 +49,7 @@ class Leadership {
     LogIndex match = 0;
     LogIndex synced = 0;
     LogIndex told_committed = 0;
-    Standing standing = Standing::kShaken;
+    Soundness soundness = Soundness::kShaken;
     std::optional<Instant> acknowledged;  ///< When the last message that it accepted was sent.
     bool busy = false;
     bool wanted = false;           ///< Send even if there is no news.
@@ -57,8 +57,10 @@ class Leadership {
     std::optional<SnapshotSender> snapshot;
   };
   struct Duties {
-    Duties(Services& services, PartitionId partition)
-        : intents(services, partition), leases(services, partition), chores(services, partition) {}
+    Duties(Services& services, PartitionId partition, Leases::Expirer expire)
+        : intents(services, partition),
+          leases(services, partition, std::move(expire)),
+          chores(services, partition) {}
     Intents intents;
     Leases leases;
     Chores chores;

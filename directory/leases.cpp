@@ -4,8 +4,8 @@
 
 namespace adios {
 
-Leases::Leases(Services& services, PartitionId partition)
-    : services_(services), partition_(partition) {
+Leases::Leases(Services& services, PartitionId partition, Expirer expire)
+    : services_(services), partition_(partition), expire_(std::move(expire)) {
   for (const auto& row : Tables(services_.store, partition_).scan(keys::holds(), SIZE_MAX)) {
     const std::string_view key = row.key.bytes;
     grant(ClientId{keys::last_number(key.substr(0, key.size() - sizeof(FileId)))}, row.value);
@@ -20,29 +20,30 @@ void Leases::grant(ClientId client, uint32_t lease_ms) {
 
 void Leases::renew(ClientId client) {
   const auto found = leases_.find(client);
-  if (found != leases_.end()) found->second.end = services_.loop.now() + found->second.length;
+  if (found != leases_.end())
+    found->second = {found->second.length, services_.loop.now() + found->second.length};
 }
 
 void Leases::check_at(ClientId client, Instant time) {
-  services_.loop.after(time - services_.loop.now(), lifetime_.guard([this, client, time] {
-    // If this server was the one held up, renewals may be waiting behind this timer.
-    if (services_.loop.now() - time > leases_.at(client).length / 4) renew(client);
-    check(client);
-  }));
+  services_.loop.after(time - services_.loop.now(),
+                       lifetime_.guard([this, client] { check(client); }));
 }
 
 void Leases::check(ClientId client) {
-  const Lease lease = leases_.at(client);
-  if (services_.loop.now() < lease.end) return check_at(client, lease.end);
+  Lease& lease = leases_.at(client);
+  const Instant now = services_.loop.now();
+  if (now < lease.end) return check_at(client, lease.end);
   if (Tables(services_.store, partition_).scan(keys::holds(client), 1).empty()) {
     leases_.erase(client);
     return;
   }
-  services_.router.ask(partition_, Expire{client}, lease.length,
-                       lifetime_.guard([this, client](const Result<Empty>& /*expired*/) {
-                         renew(client);
-                         check(client);
-                       }));
+  // If this server was the one held up, the client has had no chance yet: it gets one renewal's
+  // time.
+  if (!std::exchange(lease.overdue, true)) return check_at(client, now + lease.length / 4);
+  expire_(client, lifetime_.guard([this, client] {
+    renew(client);
+    check(client);
+  }));
 }
 
 }  // namespace adios

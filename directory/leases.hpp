@@ -10,7 +10,10 @@ namespace adios {
 /// The times are not stored: under a new leader, every lease starts afresh.
 class Leases {
  public:
-  Leases(Services& services, PartitionId partition);
+  /// Puts an Expire in this leader's own log. Another leader may have heard the client since.
+  using Expirer = std::function<void(ClientId, const Task& done)>;
+
+  Leases(Services& services, PartitionId partition, Expirer expire);
 
   void grant(ClientId client, uint32_t lease_ms);
   void renew(ClientId client);
@@ -19,6 +22,7 @@ class Leases {
   struct Lease {
     Duration length{};
     Instant end;
+    bool overdue = false;
   };
 
   void check_at(ClientId client, Instant time);
@@ -26,6 +30,7 @@ class Leases {
 
   Services& services_;
   PartitionId partition_;
+  Expirer expire_;
   std::map<ClientId, Lease> leases_;
   Lifetime lifetime_;
 };

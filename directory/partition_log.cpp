@@ -49,9 +49,9 @@ void PartitionLog::set_ballot(const Ballot& ballot) {
   services_.journal.changed();
 }
 
-Standing PartitionLog::standing() const {
-  if (!ballot_.whole_at) return Standing::kBlank;
-  return ballot_.whole_at == services_.power_cuts ? Standing::kSound : Standing::kShaken;
+Soundness PartitionLog::soundness() const {
+  if (!ballot_.whole_at) return Soundness::kBlank;
+  return ballot_.whole_at == services_.power_cuts ? Soundness::kSound : Soundness::kShaken;
 }
 
 Position PartitionLog::position(LogIndex index) const {

@@ -29,7 +29,7 @@ class PartitionLog {
   const Ballot& ballot() const { return ballot_; }
   void set_ballot(const Ballot& ballot);
   bool is_ballot_synced() const { return ballots_synced_ == ballots_set_; }
-  Standing standing() const;
+  Soundness soundness() const;
 
   /// The entry before the first that is kept.
   Position base() const { return marks_.base; }

@@ -19,13 +19,18 @@ std::vector<std::vector<ServerId>> choose_homes(const std::vector<ServerInfo>& s
                                                 uint32_t partitions, size_t copies) {
   std::vector<std::vector<ServerId>> homes(partitions);
   std::map<ServerId, size_t> load;
+  std::map<ServerId, const std::string*> machines;
+  for (const ServerInfo& server : servers) machines[server.id] = &server.machine;
   for (size_t rank = 1; rank <= std::min(copies, servers.size()); ++rank) {
     const size_t share = (rank * partitions + servers.size() - 1) / servers.size();
     for (uint32_t partition = 0; partition < partitions; ++partition) {
       std::vector<ServerId>& chosen = homes[partition];
       const auto merit = [&](const ServerInfo& server) {
-        return std::tuple(std::ranges::count(chosen, server.id) == 0, load[server.id] < share,
-                          score(raw(server.id), partition));
+        return std::tuple(
+            std::ranges::count(chosen, server.id) == 0,
+            std::ranges::none_of(
+                chosen, [&](ServerId home) { return *machines.at(home) == server.machine; }),
+            load[server.id] < share, score(raw(server.id), partition));
       };
       chosen.push_back(std::ranges::max_element(servers, {}, merit)->id);
       ++load[chosen.back()];

@@ -8,8 +8,9 @@
 
 namespace adios {
 
-/// For each partition, `copies` homes (fewer on a smaller island), the preferred leader first. No
-/// server is given more than an even share of either duty, rounded up.
+/// For each partition, `copies` homes (fewer on a smaller island), the preferred leader first. They
+/// are on different machines where that can be. Beyond that, no server is given more than an even
+/// share of either duty, rounded up.
 std::vector<std::vector<ServerId>> choose_homes(const std::vector<ServerInfo>& servers,
                                                 uint32_t partitions, size_t copies);
 

@@ -18,7 +18,7 @@ Replica::Replica(Services& services, PartitionId partition)
       log_(services, partition),
       wait_until_(services.loop.now() + kCourtesy * rank(services.self)) {
   // A promise given just before the restart still binds.
-  if (log_.ballot().leader != ServerId{} || log_.standing() == Standing::kBlank) {
+  if (log_.ballot().leader != ServerId{} || log_.soundness() == Soundness::kBlank) {
     promised_until_ = services.loop.now() + kVoterPromise;
   }
   services.wake(partition);
@@ -80,7 +80,7 @@ bool Replica::tick() {
   if (leadership_) return leadership_->tick();
   Health& health = services_.health;
   const bool settled =
-      leader_ != ServerId{} && log_.standing() == Standing::kSound && !log_.is_installing();
+      leader_ != ServerId{} && log_.soundness() == Soundness::kSound && !log_.is_installing();
   if (settled) {
     if (!has_business()) return false;
     health.probe(leader_);

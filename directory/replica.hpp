@@ -27,7 +27,7 @@ class Replica {
     uint64_t number = 0;
     Canvass canvass;
     std::vector<ServerId> unanswered;
-    std::vector<Standing> supporters;
+    std::vector<Soundness> supporters;
     size_t answers = 0;
     ServerId rival{};
     bool outdated = false;  ///< Someone knew a later term.

@@ -93,7 +93,7 @@ void Leadership::received(Follower& follower, Instant sent, LogIndex told_commit
   if (receipt->term > term_)
     return resign_(receipt->term, fail(Code::kAgain, "the leader has changed"));
   services_.health.answered(follower.id);
-  follower.standing = receipt->standing;
+  follower.soundness = receipt->soundness;
   if (receipt->kind != Receipt::Kind::kNotReady) follower.acknowledged = sent;
   if (receipt->kind == Receipt::Kind::kAccepted) {
     follower.told_committed = std::min(told_committed, receipt->index);
@@ -161,7 +161,7 @@ bool Leadership::tick() {
   for (Follower& follower : followers_) {
     if (follower.failure) services_.health.probe(follower.id);
     if (services_.health.serves_names(follower.id)) follower.failure.reset();
-    const bool whole = follower.standing == Standing::kSound && !follower.failure;
+    const bool whole = follower.soundness == Soundness::kSound && !follower.failure;
     // Under load, the next entry tells what is committed.
     const bool lags = !whole || follower.match < last || follower.told_committed < log_.applied();
     follower.wanted |= lags && quiet;

@@ -23,6 +23,8 @@ struct Services {
   Router& router;
   Health& health;
   const Roster& roster;
+  /// Whether the disk of the store has room for more names.
+  std::function<bool()> has_room;
   /// The partition may have something to do at the next tick.
   std::function<void(PartitionId)> wake;
   /// The store cannot be trusted any more. Nothing is committed after this.

@@ -5,6 +5,8 @@ namespace {
 
 /// A piece has this much, or one row that is larger.
 constexpr size_t kPieceBytes = 256 * kKiB;
+/// Rows that changed meanwhile come last, and must go faster than they change.
+constexpr size_t kLastPieceBytes = 8 * kMiB;
 constexpr size_t kEraseAtOnce = 1024;
 
 }  // namespace
@@ -16,26 +18,27 @@ void SnapshotSender::changed(std::string_view key) {
 Snapshot SnapshotSender::next_piece(Store& store, Position applied) {
   Snapshot piece{.number = number_, .piece = pieces_++};
   size_t bytes = 0;
-  const auto fits = [&](std::string_view key, size_t value_bytes) {
+  const auto fits = [&](std::string_view key, size_t value_bytes, size_t most) {
     bytes += key.size() + value_bytes;
-    return piece.rows.empty() || bytes <= kPieceBytes;
+    return piece.rows.empty() || bytes <= most;
   };
-  for (; !outdated_.empty(); outdated_.erase(outdated_.begin())) {
-    const std::string& key = *outdated_.begin();
-    std::optional<Bytes> value = store.get(key);
-    if (!fits(key, value ? value->size() : 0)) return piece;
-    piece.rows.push_back({key, std::move(value)});
-  }
   bool complete = true;
   const std::string from = sent_through_.empty() ? prefix_ : sent_through_ + '\0';
   store.scan(prefix_, from, [&](std::string_view key, ByteSpan value) {
-    complete = fits(key, value.size());
+    complete = fits(key, value.size(), kPieceBytes);
     if (!complete) return false;
     piece.rows.push_back({std::string(key), Bytes(value.begin(), value.end())});
     sent_through_ = key;
     return true;
   });
-  if (complete) piece.end = applied;
+  if (!complete) return piece;
+  for (; !outdated_.empty(); outdated_.erase(outdated_.begin())) {
+    const std::string& key = *outdated_.begin();
+    std::optional<Bytes> value = store.get(key);
+    if (!fits(key, value ? value->size() : 0, kLastPieceBytes)) return piece;
+    piece.rows.push_back({key, std::move(value)});
+  }
+  piece.end = applied;
   return piece;
 }
 

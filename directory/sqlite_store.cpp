@@ -128,6 +128,7 @@ class SqliteStore final : public Store {
     }
     if (sqlite3_get_autocommit(db_.get()) == 0) record(execute("ROLLBACK"));
     out_of_space_ = false;
+    database_bytes_ = 0;  // A checkpoint may give back what was allocated for the undone changes.
     if (!failed_) checkpoint();
     ADIOS_TRY(health());
     return no_space();

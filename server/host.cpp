@@ -22,6 +22,12 @@ Result<std::shared_ptr<Store>> open_store_in(const std::string& folder, const ch
   return open_sqlite_store(folder + "/" + file);
 }
 
+/// The store's own reserve is kept for deletes.
+bool has_room(const std::string& folder) {
+  std::error_code unknown;
+  return std::filesystem::space(folder, unknown).available >= kMiB;
+}
+
 Result<std::shared_ptr<Backend>> open_backend(const std::string& path, BackendKind kind) {
   if (kind == BackendKind::kMemory) return std::make_shared<MemoryBackend>();
   return kind == BackendKind::kDirect ? open_direct_backend(path) : open_buffered_backend(path);
@@ -77,6 +83,7 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
         .owner = {::geteuid(), ::getegid()},
         .on_ready = std::move(options.on_ready),
         .on_end = std::move(options.on_end),
+        .has_room = [folder = self.store] { return has_room(folder); },
     });
     started = host->server_->start();
   });

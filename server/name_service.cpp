@@ -50,6 +50,12 @@ NameService::NameService(const NameLoops& loops, Endpoint& endpoint, Store& stor
 
 void NameService::on_names(std::function<void(Callback<Message>)> work, Duration timeout,
                            Callback<Message> done) {
+  if (is_swamped()) {
+    return loops_.network.post([done = std::move(done), label = roster_->label(self_)] {
+      done(fail(Code::kUnreachable, "{}: its store does not keep up", label));
+    });
+  }
+  ++queued_;
   // The timer makes sure that `done` dies on this loop, even if the work is dropped.
   const auto open = std::make_shared<Callback<Message>>(std::move(done));
   const TimerId timer = loops_.network.after(timeout, [this, open] {
@@ -57,6 +63,7 @@ void NameService::on_names(std::function<void(Callback<Message>)> work, Duration
         *open, nullptr)(Error{Code::kTimeout, roster_->label(self_) + ": no answer in time", true});
   });
   loops_.names.post([this, work = std::move(work), open, timer] {
+    --queued_;
     work([this, open, timer](Result<Message> reply) {
       loops_.network.post([this, open, timer, reply = std::move(reply)]() mutable {
         loops_.network.cancel(timer);

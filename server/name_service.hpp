@@ -1,6 +1,7 @@
 // Joins the directory, on its own loop, to the network.
 #pragma once
 
+#include <atomic>
 #include <memory>
 
 #include "directory/directory.hpp"
@@ -26,7 +27,12 @@ class NameService : public Caller {
   /// A connection with another server has opened or closed.
   void link_changed(const std::string& server, bool open);
 
+  /// Whether so much waits for the directory that its store must be hanging.
+  bool is_swamped() const { return queued_ > kMostQueued; }
+
  private:
+  static constexpr size_t kMostQueued = 16384;
+
   /// The directory's way out.
   class FromNames : public Caller {
    public:
@@ -50,6 +56,7 @@ class NameService : public Caller {
   ServerId self_;
   RosterPtr roster_;
   ServerCounters& counters_;
+  std::atomic<size_t> queued_ = 0;
   EndpointCaller wire_;
   Router router_;
   FromNames from_names_{*this};

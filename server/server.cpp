@@ -164,6 +164,7 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
                                   {tuning.layout.stripe_bytes, tuning.layout.width},
                                   self_.power_cuts,
                                   store_was_lost,
+                                  parts_.has_room,
                                   on_fault},
                  counters_);
   controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
@@ -181,7 +182,7 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
       });
   endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });
   endpoint_.on<Ping>([this](Ping, const Incoming& incoming) {
-    Pong pong{!store_fault_};
+    Pong pong{!store_fault_ && !names_->is_swamped()};
     for (const auto& disk : disks_) {
       if (disk->takes_new_files()) pong.devices.push_back(disk->id());
     }

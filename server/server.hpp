@@ -29,6 +29,8 @@ struct ServerParts {
   /// On the network loop: the server serves; it was told to stop, or cannot go on.
   Task on_ready;
   Callback<> on_end;
+  /// On the names loop: whether the disk of the store has room for more names.
+  std::function<bool()> has_room = [] { return true; };
 };
 
 class Server {

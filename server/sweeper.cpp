@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 constexpr size_t kPageFragments = 2048;
 constexpr Duration kSweepPatience = 4s;
 constexpr Duration kFirstSweep = 1min;
+constexpr Duration kAfterSilence = 10min;
 constexpr Duration kBetweenSweeps = 24h;
 /// A sweep that no one waits for goes gently.
 constexpr Duration kBetweenPages = 1s;
@@ -34,7 +35,11 @@ Sweeper::Sweeper(Loop& loop, Endpoint& endpoint, Router& router, const Roster& r
 }
 
 void Sweeper::sweep_by_itself(size_t disk, const std::optional<FragmentRef>& after) {
-  sweep(*disks_[disk], {{}, after, true}, [this, disk](const Result<Sweep::Reply>& page) {
+  sweep(*disks_[disk], {{}, after, true}, [this, disk, after](const Result<Sweep::Reply>& page) {
+    if (!page && is_passing(page.error())) {
+      loop_.after(kAfterSilence, [this, disk, after] { sweep_by_itself(disk, after); });
+      return;
+    }
     if (!page) {
       log_(LogLevel::kWarn, "the search for orphans has stopped: {}", page.error().message);
     } else if (!page->orphans.empty()) {

@@ -203,6 +203,14 @@ TEST_CASE("partitions and their leadership are spread evenly, on different serve
   }
 }
 
+TEST_CASE("the homes of a partition are on different machines") {
+  std::vector<ServerInfo> island = servers(6);
+  for (ServerInfo& server : island) server.machine = std::to_string(raw(server.id) % 3);
+  for (const std::vector<ServerId>& homes : choose_homes(island, 256, 3)) {
+    CHECK(std::set{raw(homes[0]) % 3, raw(homes[1]) % 3, raw(homes[2]) % 3}.size() == 3);
+  }
+}
+
 TEST_CASE("a stripe goes to different servers first, and leaves unusable devices out") {
   const IslandMap map{.servers = servers(4, 3)};
   std::set<DeviceId> first;

@@ -30,6 +30,8 @@ for size in 4M 64K; do
   grep -i "no space" <<<"$error"
 done
 head -c 64M /dev/zero >"$3/filler" 2>/dev/null && exit 1
+error=$("$adios" mkdir adios:/refused 2>&1) && exit 1
+grep -i "no space" <<<"$error"
 
 "$adios" cat adios:/kept | cmp - "$0"
 [[ $("$adios" ls adios:/ | wc -l) == $((files + 1)) ]]
