@@ -10,7 +10,7 @@ twins=$(find . -path './build*' -prune -o -name '*.[ch]pp' -print0 | xargs -0 aw
   /^namespace .*\{$/ { scope[++depth] = $2 }
   /^\}  \/\/ namespace/ { --depth }
   { sub(/^enum /, "") }
-  /^(struct|class) [A-Za-z]+( final)?( :| \{)/ {
+  /^(struct|class) [A-Za-z]+( final)?( :[^;]*$|( :.*)? \{)/ {
     name = ""
     for (level = 1; level <= depth; ++level) name = name scope[level] "::"
     if (name ~ /\{/) next
