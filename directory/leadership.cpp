@@ -162,6 +162,8 @@ void Leadership::commit() {
     if (index >= first_index_) applied(index, *entry, *effects);
   }
   log_.trim(trim_through());
+  // The followers are yet to hear of this, and the ticks may have stopped while it took its time.
+  services_.wake(partition_);
   start_waiting();
 }
 
