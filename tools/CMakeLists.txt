@@ -1,6 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(adios ${sources})
-target_link_libraries(adios PRIVATE adios_libclient adios_bench CLI11::CLI11
+target_link_libraries(adios PRIVATE adios_libclient adios_bench adios_mount CLI11::CLI11
                                     nlohmann_json::nlohmann_json)
 # These two hold the large header-only libraries and no hot code; optimising them is slow.
 set_source_files_properties(command_line.cpp json.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -82,6 +82,7 @@ Command mv_command();
 Command rm_command();
 Command truncate_command();
 Command layout_command();
+Command mount_command();
 Command fsck_command();
 Command bench_command();
 

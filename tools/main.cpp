@@ -31,6 +31,7 @@ Command adios_program() {
               rm_command(),
               truncate_command(),
               layout_command(),
+              mount_command(),
               fsck_command(),
               bench_command(),
           }};
