@@ -21,12 +21,6 @@ struct Fuse {
 struct FusedStore final : MemoryStore {
   explicit FusedStore(Fuse& shared) : fuse(shared) {}
   Result<> commit() override { return fuse.step() ? MemoryStore::commit() : fuse.step(); }
-  Result<> punch(uint64_t at, uint64_t bytes) override {
-    return fuse.step() ? file->punch(at, bytes) : fuse.step();
-  }
-  Result<uint64_t> seek(uint64_t offset, bool to_data) override {
-    return file->seek(offset, to_data);
-  }
   Result<> sync() override { return fuse.step() ? MemoryStore::sync() : fuse.step(); }
   Fuse& fuse;
 };
@@ -41,6 +35,12 @@ struct FusedFile final : BackendFile {
   }
   Result<> shorten(uint64_t to) override { return fuse.step() ? file->shorten(to) : fuse.step(); }
   Result<> sync() override { return fuse.step() ? file->sync() : fuse.step(); }
+  Result<> punch(uint64_t at, uint64_t bytes) override {
+    return fuse.step() ? file->punch(at, bytes) : fuse.step();
+  }
+  Result<uint64_t> seek(uint64_t offset, bool to_data) override {
+    return file->seek(offset, to_data);
+  }
   Result<> verify() override { return file->verify(); }
   Fuse& fuse;
   std::unique_ptr<BackendFile> file;

@@ -1,6 +1,8 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_library(adios_sim_objects OBJECT ${sources})
 target_link_libraries(adios_sim_objects PUBLIC adios_server adios_libclient)
+# Each model names its kinds of operation without their scope.
+set_source_files_properties(names_model.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Unlike the other tests, this one spends its time running.
 target_compile_options(adios_sim_objects PRIVATE $<$<CONFIG:Release,RelWithDebInfo>:-O1>)
 

@@ -67,14 +67,14 @@ std::string reply_text(const Frame& frame) {
     case Canvass::kOpcode: {
       const auto vote = body_of<Vote>(frame);
       return fmt::format("Vote term={} standing={} granted={} rival=s{} leads={}", raw(vote.term),
-                         raw(vote.standing), vote.granted, raw(vote.rival), vote.leads);
+                         raw(vote.soundness), vote.granted, raw(vote.rival), vote.leads);
     }
     case Append::kOpcode:
     case Snapshot::kOpcode: {
       const auto receipt = body_of<Receipt>(frame);
       return fmt::format("Receipt term={} kind={} standing={} index={} synced={}",
-                         raw(receipt.term), raw(receipt.kind), raw(receipt.standing), receipt.index,
-                         receipt.synced);
+                         raw(receipt.term), raw(receipt.kind), raw(receipt.soundness),
+                         receipt.index, receipt.synced);
     }
     default:
       return fmt::format("reply to {}", raw(frame.header.opcode));
