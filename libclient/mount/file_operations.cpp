@@ -13,6 +13,9 @@ namespace {
 
 /// Among the flags of an open that execve makes.
 constexpr int kOpenToExecute = 040;
+/// The kernel's reads grow past this once it has seen a sequence. Others gain nothing from a
+/// buffer.
+constexpr size_t kSequentialReadBytes = 64 * kKiB;
 
 OpenOptions options_of(int flags) {
   const bool write = (flags & O_ACCMODE) != O_RDONLY;
@@ -107,7 +110,8 @@ Result<> read_bytes(const Request& request, fuse_ino_t /*node*/, size_t size, of
   auto& handle = held_by<Handle>(info);
   thread_local Bytes memory;
   if (memory.size() < size) memory.resize(size);
-  const Cache cache = (info->flags & O_DIRECT) != 0 ? Cache::kBypass : Cache::kUse;
+  const bool direct = (info->flags & O_DIRECT) != 0 || size < kSequentialReadBytes;
+  const Cache cache = direct ? Cache::kBypass : Cache::kUse;
   const uint64_t real =
       ADIOS_TRY(handle.shared().read(handle, offset, std::span(memory).first(size), cache));
   return request.reply_bytes(std::span(memory).first(real));

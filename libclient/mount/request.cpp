@@ -94,7 +94,7 @@ Result<> Request::reply(const Result<Attributes>& named) const {
 }
 
 Result<> Request::reply_bytes(ByteSpan bytes) const {
-  fuse_reply_buf(request_, text_of(bytes).data(), bytes.size());
+  fuse_reply_buf(request_, reinterpret_cast<const char*>(bytes.data()), bytes.size());
   return {};
 }
 

@@ -1,0 +1,1 @@
+adios_test(mount adios_test_island)
