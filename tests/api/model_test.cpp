@@ -322,7 +322,8 @@ TEST_CASE("files go unbuffered once the process has no buffer left") {
 
 TEST_CASE("a delayed write that fails is reported once, by the next call that can") {
   const TestIsland island(3);
-  const SessionPtr session = island.connect({{"timeout", "300ms"}});
+  const SessionPtr session = island.connect({{"timeout", "1s"}});
+  await_silence(*island.connect());  // The first elections could outlast the short timeout.
   const std::string victim = plain_owner(*session);
   const Distribution there{.descriptor = Descriptor{.devices = {{victim, "0"}}}};
   BufferedFile file(create(session, "f", there), kBoth);
