@@ -1,4 +1,4 @@
-// What the mount and the preload library's agent share.
+// The island in the terms of POSIX, for the interfaces that unmodified programs use.
 #pragma once
 
 #include <sys/stat.h>
