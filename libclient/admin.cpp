@@ -40,6 +40,7 @@ std::vector<ServerReport> island_status(Session& session) {
   std::ranges::transform(servers, ids.begin(), &ServerInfo::id);
   auto replies = ask_all<GetStatus>(session, ids, std::min(session.patience(), kReportTimeout));
   std::vector<ServerReport> reports;
+  reports.reserve(servers.size());
   for (size_t index = 0; index < servers.size(); ++index) {
     reports.push_back({servers[index], std::move(replies[index])});
   }

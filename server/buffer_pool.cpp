@@ -65,7 +65,8 @@ void BufferPool::grant(Wish wish) {
 
 void BufferPool::give_back(ClientId client, size_t bytes, Memory memory) {
   lent_bytes_ -= bytes;
-  if ((lent_to_[client] -= bytes) == 0) lent_to_.erase(client);
+  lent_to_[client] -= bytes;
+  if (lent_to_[client] == 0) lent_to_.erase(client);
   if (bytes == largest_bytes_ && (spare_.size() + 1) * bytes <= budget_bytes_ / 4) {
     spare_.push_back(std::move(memory));
   }

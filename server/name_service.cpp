@@ -94,7 +94,7 @@ void NameService::on_ask(Ask request, const Incoming& incoming) {
   ++counters_.names_relayed;
   router_.ask(request.partition, std::move(request.order),
               std::chrono::milliseconds(request.relay_ms), [incoming](Result<Bytes> reply) {
-                incoming.reply(reply ? Answer(std::move(*reply)) : Answer(reply.error()));
+                incoming.reply(reply ? Answer(*reply) : Answer(reply.error()));
               });
 }
 

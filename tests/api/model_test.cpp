@@ -289,6 +289,7 @@ TEST_CASE("a buffered file agrees with a model, whatever the order of its calls"
 TEST_CASE("small calls in a row become a few large requests") {
   const TestIsland island(2);
   const SessionPtr session = island.connect({{"routing", "direct"}});
+  await_silence(*session);  // During the first elections, a request may have to be sent again.
   BufferedFile file(create(session, "f"), kBoth);
   const Bytes content = random_bytes(20 * kMiB, 5);
   Bytes seen(content.size());
@@ -322,8 +323,8 @@ TEST_CASE("files go unbuffered once the process has no buffer left") {
 
 TEST_CASE("a delayed write that fails is reported once, by the next call that can") {
   const TestIsland island(3);
-  const SessionPtr session = island.connect({{"timeout", "1s"}});
   await_silence(*island.connect());  // The first elections could outlast the short timeout.
+  const SessionPtr session = island.connect({{"timeout", "1s"}});
   const std::string victim = plain_owner(*session);
   const Distribution there{.descriptor = Descriptor{.devices = {{victim, "0"}}}};
   BufferedFile file(create(session, "f", there), kBoth);

@@ -37,10 +37,11 @@ class Load {
 
   /// Returns once it has made `more` rounds, or has failed.
   void let_run(uint64_t more) {
-    const uint64_t goal = rounds_ + more;
-    REQUIRE(wait_until([&] {
-      return rounds_ >= goal || work_.wait_for(Duration()) == std::future_status::ready;
-    }));
+    const auto ended = [this] { return work_.wait_for(Duration()) == std::future_status::ready; };
+    for (const uint64_t goal = rounds_ + more; rounds_ < goal && !ended();) {
+      const uint64_t seen = rounds_;
+      REQUIRE(wait_until([&] { return rounds_ > seen || ended(); }));
+    }
   }
   void stop() {
     stopped_ = true;
