@@ -3,3 +3,5 @@ adios_library(libclient PUBLIC adios_comm adios_conf adios_fragmenter adios_xdgd
 add_subdirectory(native)
 add_subdirectory(embedded)
 add_subdirectory(mount)
+add_subdirectory(preload)
+add_subdirectory(agent)

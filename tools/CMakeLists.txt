@@ -12,3 +12,7 @@ add_custom_target(ad_cp ALL
   COMMAND ${CMAKE_COMMAND} -E create_symlink $<TARGET_FILE_NAME:adios>
           $<TARGET_FILE_DIR:adios>/ad_cp)
 add_dependencies(ad_cp adios)
+
+# What "adios run" starts and loads.
+target_link_libraries(adios PRIVATE adios_channel)
+add_dependencies(adios adfsinvoke)

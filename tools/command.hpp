@@ -53,6 +53,7 @@ struct Operands {
   std::string usage;
   size_t least = 0;
   size_t most = 0;
+  bool may_be_empty = false;
 };
 
 struct Command {
@@ -83,6 +84,7 @@ Command rm_command();
 Command truncate_command();
 Command layout_command();
 Command mount_command();
+Command run_command();
 Command fsck_command();
 Command bench_command();
 

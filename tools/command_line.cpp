@@ -116,7 +116,9 @@ Result<> check_operands(const Command& command, const Arguments& arguments) {
   if (given.size() > command.operands.most) {
     return fail(Code::kInvalid, "extra operand '{}'", printable(given[command.operands.most]));
   }
-  if (std::ranges::count(given, "") > 0) return fail(Code::kInvalid, "an operand is empty");
+  if (!command.operands.may_be_empty && std::ranges::count(given, "") > 0) {
+    return fail(Code::kInvalid, "an operand is empty");
+  }
   return command.check != nullptr ? command.check(arguments) : Result<>();
 }
 

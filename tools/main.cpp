@@ -32,6 +32,7 @@ Command adios_program() {
               truncate_command(),
               layout_command(),
               mount_command(),
+              run_command(),
               fsck_command(),
               bench_command(),
           }};

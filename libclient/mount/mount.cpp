@@ -63,7 +63,7 @@ Result<> run_loop(fuse_session* session) {
 Result<> check_fuse() {
   if (UniqueFd(::open(kDevice, O_RDWR | O_CLOEXEC))) return {};
   const Error cause = from_errno(errno, kDevice);
-  return fail(cause.code, "{}; without FUSE, copy files in and out with `adios cp`", cause.message);
+  return fail(cause.code, "{}; without FUSE, use `adios run -- COMMAND`", cause.message);
 }
 
 Result<> serve(SessionPtr session, const Options& options) {

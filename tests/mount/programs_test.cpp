@@ -43,12 +43,12 @@ TEST_CASE("a mount that cannot start says why") {
         "cannot enter the island");
 }
 
-TEST_CASE("without /dev/fuse, mount points to adios cp") {
+TEST_CASE("without /dev/fuse, mount points to adios run") {
   if (run({"unshare", "-rm", "true"}).status != 0) return skip("this test needs a mount namespace");
   const TempDir folder;
   fails(run({"unshare", "-rm", "sh", "-c", R"(mount -t tmpfs none /dev && exec "$0" mount "$1")",
              program("adios"), folder.path()}),
-        1, "adios cp");
+        1, "adios run");
 }
 
 TEST_CASE("cp, rsync and tar copy a tree with all that is known of it") {
