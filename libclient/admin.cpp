@@ -47,6 +47,18 @@ std::vector<ServerReport> island_status(Session& session) {
   return reports;
 }
 
+void await_leaders(Session& session) {
+  const auto relay_ms = static_cast<uint32_t>(session.patience() / 1ms);
+  const Order order{.request = {session.id()}, .opcode = Renew::kOpcode};
+  std::vector<std::pair<ServerId, Ask>> requests;
+  for (uint16_t number = 0; session.roster().has(PartitionId{number}); ++number) {
+    const PartitionId partition{number};
+    requests.emplace_back(session.roster().homes(partition).front(),
+                          Ask{partition, order, relay_ms});
+  }
+  session.call_each(requests, session.patience(), false);
+}
+
 Result<> stop_island(Session& session, bool force) {
   std::vector<ServerId> running;
   for (const auto& [server, status] : island_status(session)) {

@@ -14,6 +14,9 @@ struct ServerReport {
 /// Asks every server once.
 std::vector<ServerReport> island_status(Session& session);
 
+/// Returns once every partition has a leader, or after the session's patience.
+void await_leaders(Session& session);
+
 /// Stops each server that answers, and returns once they have let go of their files and ports.
 /// Unless `force`, gives kBusy and stops none while other clients are connected.
 Result<> stop_island(Session& session, bool force);

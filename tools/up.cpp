@@ -106,6 +106,8 @@ class Start {
     SessionPtr session;
     for (const ServerEntry* server : local) session = ADIOS_TRY(await(*server));
     report(*session, local.size());
+    if (local.size() == settings_.servers.size())
+      await_leaders(*ADIOS_TRY(Session::connect(settings_)));
     return {};
   }
 

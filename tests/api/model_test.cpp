@@ -323,7 +323,6 @@ TEST_CASE("files go unbuffered once the process has no buffer left") {
 
 TEST_CASE("a delayed write that fails is reported once, by the next call that can") {
   const TestIsland island(3);
-  await_silence(*island.connect());  // The first elections could outlast the short timeout.
   const SessionPtr session = island.connect({{"timeout", "1s"}});
   const std::string victim = plain_owner(*session);
   const Distribution there{.descriptor = Descriptor{.devices = {{victim, "0"}}}};

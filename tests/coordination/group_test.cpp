@@ -146,7 +146,6 @@ TEST_CASE("a cohort fails for all if its members disagree, or one dies") {
 
 TEST_CASE("a slow member is waited for, and a death fails the same one call for all") {
   const TestIsland island(2);
-  await_silence(*island.connect());  // The first elections could outlast the short timeout.
   Peer doomed(island.settings(brisk()), member(3));
   REQUIRE(doomed.hear() == "waiting");
   const Peer other(island.settings(brisk()), member(3));

@@ -8,6 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "../support/forked_leaks.h"
+
 #define EXPECT(condition) expect(condition, #condition, __LINE__)
 #define OK(call) EXPECT((call) == ADIOS_SUCCESS)
 
@@ -15,16 +17,6 @@ static GA_ID bh;
 static int in;
 static int out;
 static atomic_int reads;
-
-#ifdef __SANITIZE_ADDRESS__
-// A forked child leaves the memory of its parent's threads alone, which looks like a leak.
-static int in_child;
-static void note_fork(void) { in_child = 1; }
-__attribute__((constructor)) static void watch_forks(void) {
-  pthread_atfork(NULL, NULL, note_fork);
-}
-int __lsan_is_turned_off(void) { return in_child; }
-#endif
 
 static void expect(int holds, const char* condition, int line) {
   if (holds) return;

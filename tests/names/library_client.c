@@ -8,6 +8,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "../support/forked_leaks.h"
+
 static GA_ID island;
 static int file;
 
