@@ -16,7 +16,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char* kFileName = "/bench";
 constexpr auto kPollInterval = std::chrono::milliseconds(10);
 constexpr double kFreeingLimitSeconds = 60;
 constexpr double kExitLimitSeconds = 10;
@@ -66,7 +65,7 @@ class IslandFile final : public Subject {
 
   Result<> discard() override {
     ADIOS_TRY(file_->close());
-    ADIOS_TRY(remove_file(*island_.session(), kFileName));
+    ADIOS_TRY(remove_file(*island_.session(), Island::kFileName));
     // Servers free space in the background, which would slow whichever system comes next.
     for (const Stopwatch watch; stored_bytes(island_) > stored_before_;) {
       if (watch.seconds() > kFreeingLimitSeconds) {

@@ -16,6 +16,9 @@ namespace adios::bench {
 /// island, or change what is measured without the report saying so.
 class Island {
  public:
+  /// Of the file that `make_file` makes.
+  static constexpr const char* kFileName = "/bench";
+
   /// In a new folder under `scratch`.
   static Result<std::unique_ptr<Island>> start(const BenchOptions& options,
                                                const std::string& scratch, uint32_t servers);

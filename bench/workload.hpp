@@ -28,12 +28,13 @@ Result<> run_footprint(const Context& context);
 Result<> run_sequential(const Context& context);
 Result<> run_names(const Context& context);
 Result<> run_pieces(const Context& context);
+Result<> run_preload(const Context& context);
 
 /// In the order they run. Footprint is first, or it would count heap that others left behind.
 inline constexpr std::array kWorkloads{
     Workload{"footprint", run_footprint}, Workload{"sequential", run_sequential},
     Workload{"pieces", run_pieces},       Workload{"names", run_names},
-    Workload{"failover", run_failover},
+    Workload{"preload", run_preload},     Workload{"failover", run_failover},
 };
 
 inline double in_mib(uint64_t bytes) { return static_cast<double>(bytes) / kMiB; }

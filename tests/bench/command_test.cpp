@@ -33,10 +33,10 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
     CHECK(row.at("min").get<double>() == row.at("median").get<double>());
     CHECK(row.at("max").get<double>() == row.at("median").get<double>());
   }
-  std::multiset<std::string> expected{"sequential-write disk 0", "sequential-read disk 0",
-                                      "sequential-read tcp 0",   "pieces-write calls 2",
-                                      "pieces-write island 2",   "pieces-read calls 2",
-                                      "pieces-read island 2"};
+  std::multiset<std::string> expected{
+      "sequential-write disk 0", "sequential-read disk 0", "sequential-read tcp 0",
+      "pieces-write calls 2",    "pieces-write island 2",  "pieces-read calls 2",
+      "pieces-read island 2",    "preload-write 1MiB 2",   "preload-write island 2"};
   for (const char* name :
        {"sequential-write", "sequential-read", "footprint-up", "footprint-client-memory",
         "footprint-server-memory", "footprint-idle-cpu"}) {
