@@ -247,7 +247,9 @@ Outcome serve_handle(Call& call, const OpenFilePtr& open) {
     case Op::kSeek:
       return seek(*open, call.argument(0), call.argument(1));
     case Op::kSync:
-      return zero(open->sync());
+      if (open->file() != nullptr) return zero(open->sync());
+      ADIOS_TRY(call.agent.session()->ask(open->entry.id, Flush{open->entry.id}));
+      return 0;
     case Op::kReadDirectory:
       return read_directory(call, *open);
     default:

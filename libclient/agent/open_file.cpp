@@ -104,6 +104,10 @@ size_t OpenFile::drain() {
     static_cast<void>(vouch(from_errno(errno, "receiving a write")));
     return 0;
   }
+  // What other opens have delayed is older, since each request first empties every socket.
+  for (OpenFile* other : node->opens) {
+    if (other != this) static_cast<void>(other->flush_buffers());
+  }
   if (!loss_) static_cast<void>(vouch(store(preload::kAtOffset, ByteSpan(arrived_).first(got))));
   return got;
 }
@@ -138,6 +142,10 @@ void OpenFile::changed() {
 
 Result<> OpenFile::flush() {
   drain();
+  return flush_buffers();
+}
+
+Result<> OpenFile::flush_buffers() {
   return vouch(file_ && writes() ? file_->flush() : Result<>());
 }
 
@@ -148,7 +156,6 @@ Result<> OpenFile::report() {
 
 Result<> OpenFile::sync() {
   ADIOS_TRY(flush());
-  if (!file_) return {};
   return writes() ? vouch(file_->sync()) : file_->sync();
 }
 

@@ -65,6 +65,7 @@ class OpenFile {
   Result<> flush();
   /// As `flush`, and the record has the size and the time.
   Result<> report();
+  /// Needs a file.
   Result<> sync();
   /// Closes the file if no process has the descriptor any more.
   void close_if_abandoned();
@@ -80,6 +81,7 @@ class OpenFile {
 
  private:
   Result<> store(int64_t at, ByteSpan bytes);
+  Result<> flush_buffers();
   /// Makes a failure stick. Gives the one that has, if any.
   Result<> vouch(const Result<>& outcome);
 

@@ -12,6 +12,7 @@
 #include <cerrno>
 #include <cinttypes>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <string_view>
 
@@ -176,17 +177,15 @@ int start_agent(const char* program, uint64_t agent) {
   std::snprintf(id.data(), id.size(), "%016" PRIx64, agent);
   const std::array<char*, 3> words{const_cast<char*>(program), id.data(), nullptr};
   // The agent gets the settings, but must not have the library loaded into itself.
-  std::array<char*, 128> variables{};
   size_t count = 0;
-  for (char** entry = environ; entry != nullptr && *entry != nullptr; ++entry) {
-    const std::string_view text = *entry;
-    for (const char* start : {"ADIOS_", "HOME=", "XDG_CONFIG_", "LD_LIBRARY_PATH="}) {
-      if (text.starts_with(start) && count + 1 < variables.size()) variables[count++] = *entry;
-    }
-  }
+  while (environ != nullptr && environ[count] != nullptr) ++count;
+  auto** variables = static_cast<char**>(std::calloc(count + 1, sizeof(char*)));
+  if (variables == nullptr) return ENOMEM;
+  std::copy_if(environ, environ + count, variables,
+               [](std::string_view entry) { return !entry.starts_with("LD_PRELOAD="); });
   pid_t child = 0;
-  const int failure =
-      ::posix_spawnp(&child, program, nullptr, nullptr, words.data(), variables.data());
+  const int failure = ::posix_spawnp(&child, program, nullptr, nullptr, words.data(), variables);
+  std::free(static_cast<void*>(variables));
   // The program's own handler may reap the child first, which is as good.
   if (failure == 0) TEMP_FAILURE_RETRY(::waitpid(child, nullptr, 0));
   return failure;

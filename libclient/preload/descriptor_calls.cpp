@@ -306,6 +306,11 @@ ADIOS_INTERPOSE(int, ioctl, (int fd, unsigned long request, ...)) {
   if (request == FIOCLEX || request == FIONCLEX || !identify(fd)) {
     return ADIOS_NEXT(ioctl)(fd, request, argument);
   }
+  if (request == FIONBIO) {
+    const int flags = adfs_fcntl(fd, F_GETFL);
+    const long wanted = *static_cast<int*>(argument) != 0 ? O_NONBLOCK : 0;
+    return flags < 0 ? -1 : adfs_fcntl(fd, F_SETFL, (flags & ~O_NONBLOCK) | wanted);
+  }
   if (request != FIONREAD) return refuse(ENOTTY);
   struct stat status{};
   const off_t offset = adfs_lseek(fd, 0, SEEK_CUR);

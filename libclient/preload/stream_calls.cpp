@@ -6,11 +6,16 @@
 #include <unistd.h>
 
 #include <climits>
+#include <cstdarg>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
 #include <cwchar>
 
 #include "libclient/preload/route.hpp"
+
+// NOLINTNEXTLINE(bugprone-reserved-identifier): libc declares it only for fortified programs.
+extern "C" int __vfwprintf_chk(FILE* stream, int level, const wchar_t* format, va_list values);
 
 namespace adios::preload {
 namespace {
@@ -286,6 +291,40 @@ ADIOS_ALIAS(putwc, fputwc);
 
 ADIOS_INTERPOSE(int, fputws, (const wchar_t* text, FILE* stream)) {
   return is_ours(stream) ? std::fprintf(stream, "%ls", text) : ADIOS_NEXT(fputws)(text, stream);
+}
+
+ADIOS_INTERPOSE(int, vfwprintf, (FILE * stream, const wchar_t* format, va_list values)) {
+  if (!is_ours(stream)) return ADIOS_NEXT(vfwprintf)(stream, format, values);
+  wchar_t* text = nullptr;
+  size_t length = 0;
+  FILE* memory = ::open_wmemstream(&text, &length);
+  if (memory == nullptr) return -1;
+  int count = ADIOS_NEXT(vfwprintf)(memory, format, values);
+  if (ADIOS_NEXT(fclose)(memory) != 0) count = -1;
+  for (int i = 0; i < count; ++i) {
+    if (adfs_fputwc(text[i], stream) == WEOF) count = -1;
+  }
+  std::free(text);
+  return count;
+}
+ADIOS_INTERPOSE(int, fwprintf, (FILE * stream, const wchar_t* format, ...)) {
+  va_list values;
+  va_start(values, format);
+  const int count = adfs_vfwprintf(stream, format, values);
+  va_end(values);
+  return count;
+}
+ADIOS_INTERPOSE(int, __vfwprintf_chk,
+                (FILE * stream, int level, const wchar_t* format, va_list values)) {
+  return is_ours(stream) ? adfs_vfwprintf(stream, format, values)
+                         : ADIOS_NEXT(__vfwprintf_chk)(stream, level, format, values);
+}
+ADIOS_INTERPOSE(int, __fwprintf_chk, (FILE * stream, int level, const wchar_t* format, ...)) {
+  va_list values;
+  va_start(values, format);
+  const int count = adfs___vfwprintf_chk(stream, level, format, values);
+  va_end(values);
+  return count;
 }
 
 }  // namespace adios::preload
