@@ -11,10 +11,17 @@ namespace {
 
 /// The kernel may grant less.
 constexpr int kSocketBufferBytes = 1 << 20;
-/// After less than this, the drain pauses: a reader that keeps up is woken by every write, and the
-/// writer pays for that.
-constexpr size_t kGoodBatchBytes = 128 * kKiB;
-constexpr auto kBatchPause = std::chrono::microseconds(50);
+/// Faster than any program writes in small calls, counted as the socket's buffer is.
+constexpr int kFillBytesPerMicrosecond = 4000;
+
+/// Sets the room for what is sent through `socket`, and gives what the kernel has granted.
+int widen(int socket) {
+  int bytes = kSocketBufferBytes;
+  socklen_t length = sizeof bytes;
+  ::setsockopt(socket, SOL_SOCKET, SO_SNDBUF, &bytes, length);
+  ::getsockopt(socket, SOL_SOCKET, SO_SNDBUF, &bytes, &length);
+  return bytes;
+}
 
 short await(int socket, short events, int timeout_ms) {
   pollfd watch{socket, events, 0};
@@ -44,7 +51,7 @@ Result<Ends> Ends::make(preload::Identity identity, bool writes) {
     // which is there to make poll find the descriptor readable (since Linux 5.15).
     const timeval instant{0, 1};
     ::setsockopt(program, SOL_SOCKET, SO_RCVTIMEO, &instant, sizeof instant);
-    ::setsockopt(program, SOL_SOCKET, SO_SNDBUF, &kSocketBufferBytes, sizeof kSocketBufferBytes);
+    widen(program);
     ::send(agent, "", 1, MSG_OOB | MSG_NOSIGNAL);
   }
   return ends;
@@ -74,7 +81,11 @@ OpenFile::OpenFile(std::shared_ptr<Node> shared, Entry what, std::string label, 
   node->opens.push_back(this);
 }
 
+/// A reader that keeps up is woken by every write, and the writer pays for that. So after a small
+/// batch it pauses, for less time than the socket takes to fill.
 void OpenFile::serve() {
+  const int room_bytes = widen(socket_.get());  // Both ends are granted the same.
+  const std::chrono::microseconds pause(room_bytes / kFillBytesPerMicrosecond);
   short events = POLLIN | POLLRDHUP;
   while (true) {
     const short seen = await(socket_.get(), events, -1);
@@ -84,7 +95,7 @@ void OpenFile::serve() {
     if ((seen & POLLHUP) != 0) close_if_abandoned();
     if (closed_) return;
     lock.unlock();
-    if (bytes < kGoodBatchBytes) std::this_thread::sleep_for(kBatchPause);
+    if (std::cmp_less(bytes, room_bytes / 4)) std::this_thread::sleep_for(pause);
   }
 }
 
