@@ -1,0 +1,217 @@
+#include "libclient/mpiio/opening.hpp"
+
+#include <array>
+#include <bit>
+#include <charconv>
+#include <fstream>
+
+#include "common/random.hpp"
+#include "common/text.hpp"
+#include "libclient/group.hpp"
+#include "libclient/islands.hpp"
+#include "libclient/mpiio/errors.hpp"
+
+namespace adios::mpiio {
+namespace {
+
+constexpr std::array<std::string_view, 1> kPrefixes{"adios:"};
+
+constexpr const char* kWidthHint = "striping_factor";
+constexpr const char* kStripeHint = "striping_unit";
+constexpr const char* kLayoutHint = "adios_layout";
+constexpr const char* kModeHint = "file_perm";
+
+/// Connections last until the process ends. A faulty island file is read again at the next call.
+Result<std::pair<SessionPtr, Path>> resolve_name(const std::string& name) {
+  static std::mutex mutex;
+  static Islands* configured = nullptr;
+  static Islands* others = nullptr;
+  std::unique_lock lock(mutex);
+  Islands* islands = configured;
+  if (islands == nullptr) {
+    Result<Settings> settings = load_settings("");
+    if (settings) {
+      islands = configured = new Islands(std::move(settings));
+    } else {
+      if (!Path(name).names_island)
+        return Error{Code::kConfig, settings.error().message}.within(name);
+      if (others == nullptr) others = new Islands(std::move(settings));
+      islands = others;
+    }
+  }
+  lock.unlock();
+  auto resolved = islands->resolve(name);
+  // Whatever keeps the island away, it must not pass for a missing file.
+  if (!resolved) return Error{Code::kUnreachable, resolved.error().message}.within(printable(name));
+  return resolved;
+}
+
+Result<OpenOptions> options_of(int amode) {
+  constexpr unsigned kAccessModes = MPI_MODE_RDONLY | MPI_MODE_WRONLY | MPI_MODE_RDWR;
+  constexpr int kKnown = kAccessModes | MPI_MODE_CREATE | MPI_MODE_EXCL | MPI_MODE_APPEND |
+                         MPI_MODE_DELETE_ON_CLOSE | MPI_MODE_UNIQUE_OPEN | MPI_MODE_SEQUENTIAL;
+  const auto has = [&](int modes) { return (amode & modes) != 0; };
+  if (has(~kKnown) || !std::has_single_bit(amode & kAccessModes) ||
+      (has(MPI_MODE_RDONLY) && has(MPI_MODE_CREATE | MPI_MODE_EXCL)) ||
+      (has(MPI_MODE_RDWR) && has(MPI_MODE_SEQUENTIAL))) {
+    return refuse(MPI_ERR_AMODE, "{:#x} is not a valid access mode", amode);
+  }
+  return OpenOptions{.read = !has(MPI_MODE_WRONLY),
+                     .write = !has(MPI_MODE_RDONLY),
+                     .unique = has(MPI_MODE_UNIQUE_OPEN)};
+}
+
+std::optional<std::string> hint(MPI_Info info, const char* key) {
+  std::array<char, MPI_MAX_INFO_VAL + 1> value{};
+  int found = 0;
+  if (info != MPI_INFO_NULL) PMPI_Info_get(info, key, MPI_MAX_INFO_VAL, value.data(), &found);
+  return found != 0 ? std::optional<std::string>(value.data()) : std::nullopt;
+}
+
+Error bad_hint(const char* key, std::string_view why) {
+  return refuse(MPI_ERR_INFO_VALUE, "hint {}: {}", key, why);
+}
+
+std::optional<uint32_t> whole_number(std::string_view text, int base) {
+  uint32_t value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value, base);
+  return error == std::errc() && end == text.end() ? std::optional(value) : std::nullopt;
+}
+
+/// umask(2) can only tell by changing it, which other threads would notice.
+uint32_t process_umask() {
+  constexpr std::string_view kField = "Umask:\t";
+  constexpr uint32_t kUsual = 022;
+  std::ifstream status("/proc/self/status");
+  for (std::string line; std::getline(status, line);) {
+    if (line.starts_with(kField))
+      return whole_number(line.substr(kField.size()), 8).value_or(kUsual);
+  }
+  return kUsual;
+}
+
+Result<uint32_t> hinted_mode(MPI_Info info) {
+  const std::optional<std::string> text = hint(info, kModeHint);
+  if (!text) return 0666 & ~process_umask();
+  const std::optional<uint32_t> mode = whole_number(*text, 8);
+  if (mode && *mode <= 0777) return *mode;
+  return bad_hint(kModeHint, "it is not an octal number up to 777");
+}
+
+Result<Distribution> hinted_distribution(const Session& session, MPI_Info info) {
+  Distribution wanted;
+  if (const auto file = hint(info, kLayoutHint)) {
+    Result<Descriptor> descriptor = load_descriptor(*file);
+    if (!descriptor) return bad_hint(kLayoutHint, descriptor.error().message);
+    wanted.descriptor = std::move(descriptor).take();
+    const Result<Placement> placed = place(session, wanted);
+    if (!placed) return bad_hint(kLayoutHint, placed.error().message);
+    return wanted;
+  }
+  if (const auto text = hint(info, kStripeHint)) {
+    const Result<uint64_t> bytes = parse_size(*text);
+    if (!bytes) return bad_hint(kStripeHint, bytes.error().message);
+    wanted.stripe_bytes = *bytes;
+  }
+  if (const auto text = hint(info, kWidthHint)) {
+    const std::optional<uint32_t> width = *text == "-1" ? UINT32_MAX : whole_number(*text, 10);
+    if (!width) return bad_hint(kWidthHint, "it is not a number of devices, or -1 for all");
+    wanted.width = std::min<uint32_t>(*width, kMaxSlots);
+  }
+  return wanted;
+}
+
+/// One process's way through a collective open.
+class Opener {
+ public:
+  Opener(std::string name, int amode) : name_(std::move(name)), amode_(amode) {}
+
+  Result<> prepare() {
+    options_ = ADIOS_TRY(options_of(amode_));
+    place_ = ADIOS_TRY(resolve_name(name_));
+    return {};
+  }
+
+  /// On rank 0, which alone creates and deletes. Returns the token for the others.
+  Result<uint64_t> open_first(MPI_Info info) {
+    options_.create = has(MPI_MODE_CREATE);
+    options_.exclusive = options_.create && has(MPI_MODE_EXCL);
+    options_.delete_on_close = has(MPI_MODE_DELETE_ON_CLOSE);
+    if (options_.create) {
+      options_.mode = ADIOS_TRY(hinted_mode(info));
+      options_.distribution = ADIOS_TRY(hinted_distribution(*place_->first, info));
+    }
+    const auto token = SystemRandom().id<uint64_t>();
+    ADIOS_TRY(open(token));
+    return token;
+  }
+
+  Result<> open(uint64_t token) {
+    if (file_) return {};
+    options_.group = fmt::format("mpi-{:x}", token);
+    Result<FilePtr> opened = File::open(place_->first, place_->second, options_);
+    if (opened.is(Code::kInvalid)) return refuse(MPI_ERR_BAD_FILE, "{}", opened.error().message);
+    file_ = ADIOS_TRY(std::move(opened));
+    return {};
+  }
+
+  /// On rank 0. A file that existed may have another layout than the hint's.
+  bool follows_descriptor() const {
+    if (!options_.distribution.descriptor) return false;
+    const Result<Placement> placed = place(*place_->first, options_.distribution);
+    return placed && placed->layout.views == file_->layout().views &&
+           placed->layout.slots == file_->layout().slots;
+  }
+
+  Result<uint64_t> seek_to_end() const {
+    return SharedPointer(*file_).seek(static_cast<int64_t>(ADIOS_TRY(file_->size())));
+  }
+
+  bool has(int mode) const { return (amode_ & mode) != 0; }
+  const FilePtr& file() const { return file_; }
+
+ private:
+  std::string name_;
+  int amode_;
+  OpenOptions options_;
+  std::optional<std::pair<SessionPtr, Path>> place_;
+  FilePtr file_;
+};
+
+}  // namespace
+
+bool is_island_name(const char* name) {
+  return name != nullptr && std::ranges::any_of(kPrefixes, [&](std::string_view prefix) {
+           return std::string_view(name).starts_with(prefix);
+         });
+}
+
+Result<Opening> open_together(const Team& team, const std::string& name, int amode, MPI_Info info) {
+  Opener opener(name, amode);
+  ADIOS_TRY(team.agree(caught([&] { return opener.prepare(); }), {amode}));
+  const uint64_t token = ADIOS_TRY(team.delegate([&] { return opener.open_first(info); }));
+  const Result<> opened = caught([&] { return opener.open(token); });
+  ADIOS_TRY(team.agree(opened, {opened ? static_cast<int64_t>(raw(opener.file()->id())) : 0}));
+
+  Opening opening{opener.file()};
+  if (opener.has(MPI_MODE_APPEND)) {
+    opening.position = ADIOS_TRY(team.delegate([&] { return opener.seek_to_end(); }));
+  }
+  const Layout& layout = opening.file->layout();
+  opening.hints = {{"filename", name},
+                   {kModeHint, fmt::format("{:04o}", opening.file->attributes().mode)},
+                   {kWidthHint, std::to_string(layout.slots.size())}};
+  if (layout.stripe_bytes != 0) {
+    opening.hints[kStripeHint] = std::to_string(layout.stripe_bytes);
+  } else if (team.any(opener.follows_descriptor())) {
+    opening.hints[kLayoutHint] = hint(info, kLayoutHint).value_or("");
+  }
+  return opening;
+}
+
+Result<> delete_file(const std::string& name) {
+  const auto [session, path] = ADIOS_TRY(resolve_name(name));
+  return remove_file(*session, path);
+}
+
+}  // namespace adios::mpiio

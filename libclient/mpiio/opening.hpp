@@ -1,0 +1,24 @@
+// From a name, a mode and hints to a file that every process has open.
+#pragma once
+
+#include <map>
+
+#include "libclient/file.hpp"
+#include "libclient/mpiio/team.hpp"
+
+namespace adios::mpiio {
+
+/// Whether a file name is ours. All others are Open MPI's.
+bool is_island_name(const char* name);
+
+struct Opening {
+  FilePtr file;
+  uint64_t position = 0;                     ///< Where all file pointers start.
+  std::map<std::string, std::string> hints;  ///< Those in effect.
+};
+
+/// Collective, with one outcome for all. The hints are those of rank 0.
+Result<Opening> open_together(const Team& team, const std::string& name, int amode, MPI_Info info);
+Result<> delete_file(const std::string& name);
+
+}  // namespace adios::mpiio
