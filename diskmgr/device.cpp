@@ -122,6 +122,7 @@ class Device::Parts {
 
   DeviceMedium medium;
   std::atomic<uint64_t> disk_calls = 0;
+  std::atomic<bool> checksums = true;
 
  private:
   FragmentCache cache_;
@@ -160,6 +161,22 @@ Result<> Device::write(const Fragment& fragment, std::span<const Extent> extents
     ADIOS_TRY(open.prepare_write(fragment.generation));
     return write_extents(*open.file(), extents, packed, parts_->disk_calls);
   });
+}
+
+Result<Checked> Device::read_checked(const Fragment& fragment, std::span<const Extent> extents,
+                                     MutableByteSpan packed) {
+  const uint64_t real = ADIOS_TRY(read(fragment, extents, packed));
+  return Checked{real, crc32c(packed.first(real))};
+}
+
+Result<> Device::write_checked(const Fragment& fragment, std::span<const Extent> extents,
+                               ByteSpan packed, uint32_t checksum) {
+  if (crc32c(packed) != checksum) return fail(Code::kCorrupt, "data was damaged on its way");
+  return write(fragment, extents, packed);
+}
+
+Result<> Device::shorten(const Fragment& fragment, uint64_t bytes) {
+  return parts_->change(fragment, [&](OpenFragment& open) { return open.shorten(bytes); });
 }
 
 Result<> Device::punch(const Fragment& fragment, uint64_t begin, uint64_t end) {
@@ -211,6 +228,34 @@ Result<std::vector<FragmentName>> Device::list(const std::optional<FragmentName>
   for (const DeviceMedium::Noted& noted : page) names.push_back(noted.name);
   return names;
 }
+
+Result<std::vector<FragmentName>> Device::list_shaken(const std::optional<FragmentName>& after,
+                                                      size_t most) {
+  std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced(after, SIZE_MAX));
+  std::vector<FragmentName> shaken;
+  for (const FragmentName& name : names) {
+    if (shaken.size() == most) break;
+    const std::optional<FragmentNote> note = ADIOS_TRY(parts_->medium.get_note(name));
+    const uint64_t boot = parts_->medium.backend().boot();
+    if (note && note->unsynced_in_boot.value_or(boot) != boot) shaken.push_back(name);
+  }
+  return shaken;
+}
+
+Result<bool> Device::settle() {
+  ADIOS_TRY(parts_->medium.in_service());
+  const std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced({}, SIZE_MAX));
+  for (const FragmentName& name : names) {
+    ADIOS_TRY(parts_->alone(name, [](OpenFragment& open) -> Result<> {
+      ADIOS_TRY(open.load());
+      return open.flush();
+    }));
+  }
+  ADIOS_TRY(parts_->medium.sync_notes());
+  return false;
+}
+
+void Device::set_checksums(bool on) { parts_->checksums = on; }
 
 Result<> Device::close() {
   DeviceMedium& medium = parts_->medium;

@@ -12,6 +12,9 @@
 
 namespace adios {
 
+/// Each block of a fragment has a checksum.
+constexpr uint64_t kBlockBytes = 4 * kKiB;
+
 struct FragmentName {
   FileId file{};
   uint32_t layout_version = 0;
@@ -43,6 +46,12 @@ struct DeviceIdentity {
   ADIOS_FIELDS(island, device)
 };
 
+/// The outcome of a read.
+struct Checked {
+  uint64_t real = 0;
+  uint32_t checksum = 0;  ///< The CRC32C of the real bytes.
+};
+
 /// Every call blocks. Calls for different fragments may run at once, and so may reads of one
 /// fragment; its other calls must run alone (see Workers).
 ///
@@ -53,6 +62,10 @@ struct DeviceIdentity {
 /// at each sync, cut and clean close. One that is missing, or shorter than its note or than
 /// `least_bytes`, is damaged: what needs bytes past the part that is left gives kLost, and so
 /// does a write that would hide the loss. A cut to within the part that is left mends it.
+///
+/// A block that fails its checksum gives kCorrupt, naming path and offset, to a read that needs it
+/// and to a write that would keep some of its bytes. A write or punch of all its bytes mends it; a
+/// cut or punch that ends inside it succeeds, and leaves it damaged.
 class Device {
  public:
   /// The identity that the medium carries; none if it is blank.
@@ -70,6 +83,14 @@ class Device {
   Result<uint64_t> read(const Fragment& fragment, std::span<const Extent> extents,
                         MutableByteSpan packed);
   Result<> write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed);
+  /// As `read`, with the checksum for a message, mostly without a second pass over the bytes.
+  Result<Checked> read_checked(const Fragment& fragment, std::span<const Extent> extents,
+                               MutableByteSpan packed);
+  /// As `write`, but kCorrupt, with nothing stored, unless `checksum` is the CRC32C of `packed`.
+  Result<> write_checked(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed,
+                         uint32_t checksum);
+  /// Cuts it to at most `bytes` within its generation, whatever `least_bytes` says.
+  Result<> shorten(const Fragment& fragment, uint64_t bytes);
   /// Bytes [begin, end) become a hole, as far as the fragment goes.
   Result<> punch(const Fragment& fragment, uint64_t begin, uint64_t end);
   /// The first data, or hole, from `offset` on. All past the end is a hole; with no more data, the
@@ -85,8 +106,18 @@ class Device {
   /// The next `most` noted fragments after `after`, in the order of their names. One that was cut
   /// is noted even if it was never written.
   Result<std::vector<FragmentName>> list(const std::optional<FragmentName>& after, size_t most);
+  /// As `list`, but only those that were written, and not synced, in an earlier boot. Fewer than
+  /// `most` only at the end. A write, cut, sync, `settle` or `close` may take one off this list.
+  Result<std::vector<FragmentName>> list_shaken(const std::optional<FragmentName>& after,
+                                                size_t most);
+  /// Syncs the fragments that were unsynced at the previous call and were not written since.
+  /// Returns whether unsynced ones remain. May run beside any other call.
+  Result<bool> settle();
   /// Syncs and notes all that changed, for a clean stop. No other call may be running.
   Result<> close();
+
+  /// On at first. A fragment that is written while they are off carries none from then on.
+  void set_checksums(bool on);
 
   Result<Space> space();
   /// Read and write calls made to the back end so far.

@@ -44,6 +44,14 @@ Result<> OpenFragment::bring_to(const Fragment& fragment) {
   return note_.cut_to ? finish_cut() : medium_.sync_notes();
 }
 
+Result<> OpenFragment::shorten(uint64_t bytes) {
+  const bool missing = note_.made && !file_;
+  if (!missing && std::max(size(), note_.bytes) <= bytes) return {};
+  ADIOS_TRY(begin_cut(note_.generation, bytes));
+  ADIOS_TRY(finish_cut());
+  return medium_.sync_notes();
+}
+
 Result<> OpenFragment::begin_cut(Generation generation, std::optional<uint64_t> bytes) {
   ADIOS_TRY(recheck());
   FragmentNote note = note_;

@@ -26,6 +26,8 @@ class OpenFragment {
 
   /// Afterwards there is a file, and the note says that it is being written.
   Result<> prepare_write(Generation generation);
+  /// A cut that keeps the generation.
+  Result<> shorten(uint64_t bytes);
   /// Syncs the file and its name, then notes its length. Does not sync the notes.
   Result<> flush();
   /// The second half of `flush`, for a file that is known to be synced.

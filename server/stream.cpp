@@ -9,11 +9,6 @@ namespace {
 constexpr unsigned kReadBuffers = 2;
 constexpr unsigned kWriteBuffers = 3;
 
-struct ReadResult {
-  uint64_t real = 0;
-  uint32_t checksum = 0;
-};
-
 }  // namespace
 
 void Stream::start(const std::optional<Incoming>& carrier) {
@@ -88,13 +83,12 @@ void Stream::fill(Payload buffer) {
 
 void Stream::read(const BatchPtr& batch, Payload buffer) {
   checked([this, batch, buffer](const Served& /*served*/, const Fragment& fragment) {
-    disk_.run<ReadResult>(
+    disk_.run<Checked>(
         fragment.name, Access::kShared,
-        [fragment, batch, memory = buffer.pieces[0]](Device& device) -> Result<ReadResult> {
-          const uint64_t real = ADIOS_TRY(device.read(fragment, batch->extents, memory));
-          return ReadResult{real, crc32c(memory.first(real))};
+        [fragment, batch, memory = buffer.pieces[0]](Device& device) {
+          return device.read_checked(fragment, batch->extents, memory);
         },
-        [this, self = shared_from_this(), batch, data = buffer](Result<ReadResult> got) mutable {
+        [this, self = shared_from_this(), batch, data = buffer](Result<Checked> got) mutable {
           if (!got) return refuse(got.error());
           data.pieces[0] = data.pieces[0].first(got->real);
           context_->client->send(Chunk{context_->request.id, part_.slot, batch->range, got->real,
@@ -119,10 +113,8 @@ void Stream::store(const BatchPtr& batch, const Payload& data, uint32_t checksum
   checked([this, batch, data, checksum](const Served& /*served*/, const Fragment& fragment) {
     disk_.run<void>(
         fragment.name, Access::kAlone,
-        [fragment, batch, checksum, memory = data.pieces[0]](Device& device) -> Result<> {
-          if (crc32c(memory) != checksum)
-            return fail(Code::kCorrupt, "data was damaged on its way");
-          return device.write(fragment, batch->extents, memory);
+        [fragment, batch, checksum, memory = data.pieces[0]](Device& device) {
+          return device.write_checked(fragment, batch->extents, memory, checksum);
         },
         [this, self = shared_from_this(), data](const Result<>& stored) {
           if (!stored) return refuse(stored.error());
