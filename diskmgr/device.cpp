@@ -246,10 +246,11 @@ Result<bool> Device::settle() {
   ADIOS_TRY(parts_->medium.in_service());
   const std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced({}, SIZE_MAX));
   for (const FragmentName& name : names) {
-    ADIOS_TRY(parts_->alone(name, [](OpenFragment& open) -> Result<> {
+    const auto flush = [](OpenFragment& open) -> Result<> {
       ADIOS_TRY(open.load());
       return open.flush();
-    }));
+    };
+    ADIOS_TRY(parts_->alone(name, flush));
   }
   ADIOS_TRY(parts_->medium.sync_notes());
   return false;
