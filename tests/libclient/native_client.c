@@ -13,6 +13,13 @@
 #define EXPECT(condition) expect(condition, #condition, __LINE__)
 #define OK(call) EXPECT((call) == ADIOS_SUCCESS)
 
+// A sanitizer's allocator can stay locked in a child if another thread was in it at the fork.
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define FORKS_WHILE_ALLOCATING 0
+#else
+#define FORKS_WHILE_ALLOCATING 1
+#endif
+
 static GA_ID bh;
 static int in;
 static int out;
@@ -105,7 +112,8 @@ int main(int argc, char** argv) {
     OK(ADIOS_Disconnect(bh));
     return 0;
   }
-  start_reader();
-  if (strcmp(argv[1], "fork") == 0) fork_children();
+  const int forks = strcmp(argv[1], "fork") == 0;
+  if (!forks || FORKS_WHILE_ALLOCATING) start_reader();
+  if (forks) fork_children();
   return 0;
 }

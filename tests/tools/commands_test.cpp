@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "libclient/names.hpp"
 #include "tests/tools/support.hpp"
 
 namespace adios::test {
@@ -254,19 +255,34 @@ TEST_CASE("odd names are exact in a pipe, valid in JSON and harmless in messages
 }
 
 TEST_CASE("ls -l marks an entry whose record is out of reach, and fails at the end") {
-  const TestIsland island(2, 1, {{"ADIOS_TIMEOUT", "1s"}});
-  // A directory's record lies on the server that its id hashes to.
-  for (int index = 0; index < 24; ++index) ok(island.adios({"mkdir", fmt::format("d{}", index)}));
-  std::string shown;
-  for (const char* name : {"s1", "s2"}) {
-    island.stop(name);
-    const Outcome outcome = island.adios({"ls", "-l", "--timeout", "200ms"});
-    fails(outcome, 1, name);
-    shown += outcome.out;
-    island.up();
+  const TestIsland island(4);
+  const SessionPtr session = island.connect();
+  const Roster& roster = session->roster();
+  const auto homes_of = [&](FileId id) {
+    const std::vector<ServerId>& homes = roster.homes(roster.partition_of(id));
+    return std::set(homes.begin(), homes.end());
+  };
+  // A directory's record lies on the servers that its id hashes to.
+  const std::set<ServerId> root = homes_of(kRootDirectory);
+  std::set<ServerId> other = root;
+  int made = 0;
+  while (other == root) {
+    const std::string name = fmt::format("d{}", made++);
+    must(make_directory(*session, name));
+    other = homes_of(must(stat(*session, name)).id);
   }
-  CHECK_THAT(shown, Contains("d?????????"));
-  CHECK(std::ranges::count(shown, '\n') == 24);
+  // The root keeps a majority, and the last directory does not.
+  const auto is_roots = [&](ServerId server) { return root.contains(server); };
+  island.stop(roster.find(*std::ranges::find_if(other, is_roots))->name);
+  island.stop(roster.find(*std::ranges::find_if_not(other, is_roots))->name);
+  must(stat(*session, "/"));
+  REQUIRE(wait_until(
+      [&] { return !stat(*island.connect({{"timeout", "1s"}}), fmt::format("d{}", made - 1)); }));
+
+  const Outcome outcome = island.adios({"ls", "-l", "--timeout", "2s"});
+  fails(outcome, 1, "server s");
+  CHECK_THAT(outcome.out, Contains("d?????????"));
+  CHECK(std::ranges::count(outcome.out, '\n') == made);
 }
 
 }  // namespace
