@@ -13,7 +13,7 @@ using Text = std::string_view;
 
 // In the order of their enums.
 constexpr std::array<Text, 3> kRoutings{"auto", "buddy", "direct"};
-constexpr std::array<Text, 2> kTransports{"auto", "tcp"};
+constexpr std::array<Text, 3> kTransports{"auto", "tcp", "mpi"};
 constexpr std::array<Text, 3> kBackends{"buffered", "direct", "memory"};
 constexpr std::array<Text, 4> kLogLevels{"debug", "info", "warn", "error"};
 
@@ -31,13 +31,6 @@ Result<std::string> parse_mount_point(Text text) {
   std::string path = ADIOS_TRY(absolute_path(text));
   if (path == "/") return fail(Code::kConfig, "'/' would hide every local file");
   return path;
-}
-
-Result<size_t> parse_transport(Text text) {
-  if (lower(trim(text)) == "mpi") {
-    return fail(Code::kConfig, "'mpi' is not supported by this version; use auto or tcp");
-  }
-  return parse_choice(text, kTransports);
 }
 
 Result<uint32_t> parse_copies(Text text) {
@@ -78,9 +71,10 @@ constexpr std::array kKeys{
     TuningKey{"routing",
               [](Tuning& to, Text text) { return set(to.routing, parse_choice(text, kRoutings)); },
               [](const Tuning& from) { return std::string(kRoutings.at(raw(from.routing))); }},
-    TuningKey{"transport",
-              [](Tuning& to, Text text) { return set(to.transport, parse_transport(text)); },
-              [](const Tuning& from) { return std::string(kTransports.at(raw(from.transport))); }},
+    TuningKey{
+        "transport",
+        [](Tuning& to, Text text) { return set(to.transport, parse_choice(text, kTransports)); },
+        [](const Tuning& from) { return std::string(kTransports.at(raw(from.transport))); }},
     TuningKey{"backend",
               [](Tuning& to, Text text) { return set(to.backend, parse_choice(text, kBackends)); },
               [](const Tuning& from) { return std::string(kBackends.at(raw(from.backend))); }},

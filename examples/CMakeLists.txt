@@ -17,3 +17,6 @@ adios_example(overlap overlap.cpp adios-island)
 adios_example(views views.cpp adios-island)
 # Library mode: the same program, with a server inside it.
 adios_example(hello_embedded hello.c adios-island-embedded)
+if(MPI_C_FOUND)
+  adios_example(serving_ranks serving_ranks.c adios-island-mpi)
+endif()

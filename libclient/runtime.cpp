@@ -1,5 +1,6 @@
 #include "libclient/runtime.hpp"
 
+#include <dlfcn.h>
 #include <pthread.h>
 #include <unistd.h>
 
@@ -8,16 +9,17 @@
 #include <mutex>
 
 #include "comm/io_loop.hpp"
-#include "comm/transport.hpp"
+#include "conf/mpi_transport.hpp"
+#include "libclient/job_transport.hpp"
 
 namespace adios {
 namespace {
 
-class SocketRuntime final : public Runtime {
+class ThreadRuntime final : public Runtime {
  public:
-  SocketRuntime(std::unique_ptr<IoLoop> loop, TransportKind kind)
-      : loop_(std::move(loop)), transport_(loop_->make_transport(kind != TransportKind::kTcp)) {}
-  ~SocketRuntime() override { loop_->stop(); }
+  ThreadRuntime(std::unique_ptr<IoLoop> loop, std::unique_ptr<Transport> transport)
+      : loop_(std::move(loop)), transport_(std::move(transport)) {}
+  ~ThreadRuntime() override { loop_->stop(); }
 
   Loop& loop() override { return *loop_; }
   Transport& transport() override { return *transport_; }
@@ -51,11 +53,33 @@ class SocketRuntime final : public Runtime {
   std::unique_ptr<Transport> transport_;
 };
 
+/// Null unless this process is a rank of an MPI job that serves the island.
+Result<std::unique_ptr<Transport>> transport_of_job(const Settings& settings, Loop& loop) {
+  const auto* job = static_cast<const JobTransport*>(::dlsym(RTLD_DEFAULT, JobTransport::kSymbol));
+  if (job == nullptr || settings.cc.empty()) return nullptr;
+  if (std::string_view(job->version) != ADIOS_VERSION) {
+    return fail(Code::kVersion, "the program mixes libraries of versions {} and {}", job->version,
+                ADIOS_VERSION);
+  }
+  return job->make(settings.cc.front(), loop);
+}
+
 }  // namespace
 
 Result<std::unique_ptr<Runtime>> make_socket_runtime(TransportKind transport) {
   std::unique_ptr<IoLoop> loop = ADIOS_TRY(IoLoop::start("adios client"));
-  return std::make_unique<SocketRuntime>(std::move(loop), transport);
+  std::unique_ptr<Transport> sockets = loop->make_transport(transport != TransportKind::kTcp);
+  return std::make_unique<ThreadRuntime>(std::move(loop), std::move(sockets));
+}
+
+Result<std::unique_ptr<Runtime>> make_runtime(const Settings& settings) {
+  const TransportKind kind = settings.tuning.transport;
+  if (kind == TransportKind::kTcp) return make_socket_runtime(kind);
+  std::unique_ptr<IoLoop> loop = ADIOS_TRY(IoLoop::start("adios client"));
+  std::unique_ptr<Transport> transport = ADIOS_TRY(transport_of_job(settings, *loop));
+  if (!transport && kind == kMpiTransport) return outside_of_job();
+  if (!transport) transport = loop->make_transport(/*unix_sockets=*/true);
+  return std::make_unique<ThreadRuntime>(std::move(loop), std::move(transport));
 }
 
 Credentials own_credentials() {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "conf/key.hpp"
+#include "libclient/job_transport.hpp"
 
 namespace adios {
 namespace {
@@ -44,7 +45,7 @@ Result<T> Session::await(const std::function<void(Callback<T>)>& start) {
 
 Result<SessionPtr> Session::connect(const Settings& settings) {
   Bytes key = ADIOS_TRY(load_key(settings.key_file));
-  std::unique_ptr<Runtime> runtime = ADIOS_TRY(make_socket_runtime(settings.tuning.transport));
+  std::unique_ptr<Runtime> runtime = ADIOS_TRY(make_runtime(settings));
   return connect(std::move(runtime), {settings, std::move(key), own_credentials(), own_machine()});
 }
 

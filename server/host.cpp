@@ -4,8 +4,8 @@
 
 #include <filesystem>
 
-#include "comm/inprocess.hpp"
 #include "common/machine.hpp"
+#include "conf/mpi_transport.hpp"
 #include "directory/sqlite_store.hpp"
 #include "diskmgr/memory_backend.hpp"
 #include "server/server.hpp"
@@ -53,6 +53,7 @@ Host::~Host() { static_cast<void>(stop()); }
 
 Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   const ServerEntry self = ADIOS_TRY(options.settings.server(options.name));
+  if (self.tuning.transport == kMpiTransport && !options.make_transport) return outside_of_job();
   std::vector<Medium> media = ADIOS_TRY(open_media(self));
   std::shared_ptr<Store> store = ADIOS_TRY(open_store_in(self.store, "names.db"));
 
@@ -61,8 +62,8 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   host->names_ = ADIOS_TRY(IoLoop::start("names"));
   host->sync_ = ADIOS_TRY(IoLoop::start("sync"));
   host->transport_ =
-      options.hub != nullptr
-          ? options.hub->make_transport(*host->network_)
+      options.make_transport
+          ? options.make_transport(*host->network_)
           : host->network_->make_transport(self.tuning.transport != TransportKind::kTcp);
   Result<> started;
   host->network_->run([&] {

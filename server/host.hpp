@@ -10,7 +10,6 @@
 
 namespace adios {
 
-class InProcessHub;
 class Server;
 
 struct HostOptions {
@@ -21,8 +20,8 @@ struct HostOptions {
   /// On the server's own thread, as in ServerParts.
   Task on_ready;
   Callback<> on_end;
-  /// If set, the server listens there and on no socket. Used only during `start`.
-  InProcessHub* hub = nullptr;
+  /// If set, the server listens on this and on no socket. Used only during `start`.
+  std::function<std::unique_ptr<Transport>(Loop&)> make_transport;
 };
 
 class Host {

@@ -16,3 +16,12 @@ add_dependencies(ad_cp adios)
 # What "adios run" starts and loads.
 target_link_libraries(adios PRIVATE adios_channel)
 add_dependencies(adios adfsinvoke)
+
+# What "adios launch" starts. The command itself links no MPI.
+set(mpirun "")
+if(MPI_C_FOUND AND MPIEXEC_EXECUTABLE)
+  set(mpirun ${MPIEXEC_EXECUTABLE})
+  add_subdirectory(supervisor)
+  add_dependencies(adios ad_supervisor)
+endif()
+set_source_files_properties(launch.cpp PROPERTIES COMPILE_DEFINITIONS ADIOS_MPIRUN="${mpirun}")

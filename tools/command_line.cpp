@@ -17,7 +17,7 @@ std::vector<Option> options_of(const Command& command) {
   options.push_back({"--conf", Takes::kText, "FILE", "The island file (default: $ADIOS_CONF)"});
   options.push_back({"--routing", Takes::kSetting, "ROUTE", "auto, buddy or direct"});
   options.push_back({"--timeout", Takes::kSetting, "TIME", "The longest wait for a server: 10s"});
-  options.push_back({"--transport", Takes::kSetting, "KIND", "auto or tcp"});
+  options.push_back({"--transport", Takes::kSetting, "KIND", "auto, tcp or mpi"});
   return options;
 }
 

@@ -35,15 +35,19 @@ uint32_t port_limit() {
   return first_ephemeral >= kLowestPort + 2000 ? first_ephemeral : kUsualFirstEphemeral;
 }
 
-/// In a session of its own, holding nothing of ours: no terminal, pipe, folder or signal mask.
-Result<pid_t> spawn_detached(std::vector<std::string> words, int log_fd) {
+}  // namespace
+
+Result<pid_t> spawn_detached(std::vector<std::string> words, const Streams& streams,
+                             const char* folder) {
   posix_spawn_file_actions_t actions;
   ::posix_spawn_file_actions_init(&actions);
-  ::posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
-  ::posix_spawn_file_actions_adddup2(&actions, log_fd, STDOUT_FILENO);
-  ::posix_spawn_file_actions_adddup2(&actions, log_fd, STDERR_FILENO);
+  streams.input
+      ? ::posix_spawn_file_actions_adddup2(&actions, *streams.input, STDIN_FILENO)
+      : ::posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+  ::posix_spawn_file_actions_adddup2(&actions, streams.output, STDOUT_FILENO);
+  ::posix_spawn_file_actions_adddup2(&actions, streams.errors, STDERR_FILENO);
   ::posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
-  ::posix_spawn_file_actions_addchdir_np(&actions, "/");
+  ::posix_spawn_file_actions_addchdir_np(&actions, folder);
 
   posix_spawnattr_t attributes;
   sigset_t signals;
@@ -64,8 +68,6 @@ Result<pid_t> spawn_detached(std::vector<std::string> words, int log_fd) {
   if (error != 0) return from_errno(error, printable(words[0]));
   return pid;
 }
-
-}  // namespace
 
 Result<PortState> port_state(const Address& address) {
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
@@ -120,7 +122,7 @@ Result<LocalServer> LocalServer::start(const std::string& island_file, const std
   // If this was ignored by whoever started us, a server's exit would leave no status to wait for.
   std::signal(SIGCHLD, SIG_DFL);
   std::vector<std::string> words{program, "--conf", island_file, "--name", name};
-  server.pid_ = ADIOS_TRY(spawn_detached(std::move(words), log.get()));
+  server.pid_ = ADIOS_TRY(spawn_detached(std::move(words), {{}, log.get(), log.get()}, "/"));
   return server;
 }
 

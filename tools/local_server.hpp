@@ -10,6 +10,20 @@
 
 namespace adios::tools {
 
+/// A server that recovers its store may take longer than any request.
+constexpr Duration kLeastServerStartTime = std::chrono::seconds(30);
+
+struct Streams {
+  std::optional<int> input;  ///< None for /dev/null.
+  int output = -1;
+  int errors = -1;
+};
+
+/// Starts a program in `folder`, in a session of its own, and with nothing else of ours: no
+/// terminal, pipe or signal mask.
+Result<pid_t> spawn_detached(std::vector<std::string> words, const Streams& streams,
+                             const char* folder);
+
 enum class PortState : uint8_t { kFree, kTaken, kElsewhere };
 
 /// Sends nothing. kElsewhere: the address is not one of this machine's.
@@ -26,6 +40,9 @@ class LocalServer {
   const std::string& name() const { return name_; }
   /// Once it has ended, an error with the end of its log.
   Result<> check_running();
+  /// Whether `check_running` has found it to have ended because it was told to.
+  bool stopped_cleanly() const { return wait_status_ == 0; }
+  pid_t pid() const { return pid_; }
   /// Ends it at once, and waits for that.
   void kill();
   std::string log_tail() const;

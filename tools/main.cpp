@@ -18,6 +18,7 @@ Command adios_program() {
           .example = "eval \"$(adios up ./island)\" && adios cp data.bin adios:/ && adios down",
           .children = {
               up_command(),
+              launch_command(),
               down_command(),
               status_command(),
               df_command(),

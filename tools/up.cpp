@@ -1,4 +1,6 @@
 // adios up
+#include "tools/up.hpp"
+
 #include <fcntl.h>
 #include <sys/file.h>
 
@@ -26,8 +28,6 @@ constexpr uint32_t kDefaultServers = 4;
 constexpr uint32_t kMostServers = 256;
 constexpr uint32_t kMostDevices = 64;
 constexpr int kPortDraws = 5;
-/// A server that recovers its store may take longer than any request.
-constexpr Duration kLeastStartTime = 30s;
 /// A probe waits while the island is founded, and meanwhile nobody notices a server's exit.
 constexpr Duration kProbeTime = 1s;
 
@@ -68,22 +68,6 @@ Result<> create_island(const fs::path& file, const Arguments& arguments) {
   return write_small_file(file, to_yaml(settings));
 }
 
-Result<> check_agreement(const Settings& settings, const Arguments& arguments) {
-  const std::string file = printable(settings.file);
-  if (settings.servers.empty()) return fail(Code::kConfig, "{} lists no servers", file);
-  if (const auto asked = arguments.count("servers"); asked && *asked != settings.servers.size()) {
-    return fail(Code::kConfig, "--servers {} contradicts {}, which has {}", *asked, file,
-                counted(settings.servers.size(), "server"));
-  }
-  for (const ServerEntry& server : settings.servers) {
-    if (const auto asked = arguments.count("devices"); asked && *asked != server.devices.size()) {
-      return fail(Code::kConfig, "--devices {} contradicts {}, where {} has {}", *asked, file,
-                  server.name, counted(server.devices.size(), "device"));
-    }
-  }
-  return {};
-}
-
 /// One try at getting all of an island's servers on this machine to serve.
 class Start {
  public:
@@ -102,7 +86,7 @@ class Start {
       started_.push_back(ADIOS_TRY(LocalServer::start(settings_.file, server.name)));
     }
     if (local.empty()) return fail(Code::kConfig, "none of the servers is on this machine");
-    deadline_ = Clock::now() + std::max(kLeastStartTime, settings_.tuning.timeout);
+    deadline_ = Clock::now() + std::max(kLeastServerStartTime, settings_.tuning.timeout);
     SessionPtr session;
     for (const ServerEntry* server : local) session = ADIOS_TRY(await(*server));
     report(*session, local.size());
@@ -146,17 +130,7 @@ class Start {
 
   void report(Session& session, size_t local) const {
     note(fmt::format("{} up, {} started now", counted(local, "server"), started_.size()));
-    if (settings_.servers.size() == 2) {
-      note("an island of two servers needs both: it refuses work while either is down");
-    }
-    for (const auto& [server, status] : island_status(session)) {
-      if (!status) continue;
-      const auto warn = [&name = server.name](const std::optional<Error>& fault) {
-        if (fault) note(fmt::format("warning: server {}: {}", name, printable(fault->message)));
-      };
-      warn(status->fault);
-      for (const DeviceStatus& device : status->devices) warn(device.fault);
-    }
+    warn_of_weaknesses(session);
   }
 
   Settings settings_;
@@ -194,14 +168,41 @@ std::string shell_quoted(const std::string& text) {
   return quoted + "'";
 }
 
-Result<> check_up(const Arguments& arguments) {
+Result<> run_up(const Arguments& arguments) {
+  return start_in_folder(arguments, [&](const fs::path& file) {
+    std::error_code error;
+    const bool is_new = fs::symlink_status(file, error).type() == fs::file_type::not_found;
+    return is_new ? start_new(file, arguments) : start_existing(file, arguments);
+  });
+}
+
+}  // namespace
+
+Result<> check_island_size(const Arguments& arguments) {
   if (arguments.count("servers") > kMostServers || arguments.count("devices") > kMostDevices) {
     return fail(Code::kLimit, "at most {} servers of {} devices each", kMostServers, kMostDevices);
   }
   return {};
 }
 
-Result<> run_up(const Arguments& arguments) {
+Result<> check_agreement(const Settings& settings, const Arguments& arguments) {
+  const std::string file = printable(settings.file);
+  if (settings.servers.empty()) return fail(Code::kConfig, "{} lists no servers", file);
+  if (const auto asked = arguments.count("servers"); asked && *asked != settings.servers.size()) {
+    return fail(Code::kConfig, "--servers {} contradicts {}, which has {}", *asked, file,
+                counted(settings.servers.size(), "server"));
+  }
+  for (const ServerEntry& server : settings.servers) {
+    if (const auto asked = arguments.count("devices"); asked && *asked != server.devices.size()) {
+      return fail(Code::kConfig, "--devices {} contradicts {}, where {} has {}", *asked, file,
+                  server.name, counted(server.devices.size(), "device"));
+    }
+  }
+  return {};
+}
+
+Result<> start_in_folder(const Arguments& arguments,
+                         const std::function<Result<>(const fs::path& file)>& start) {
   ADIOS_TRY(make_folders(arguments.operands[0]));
   std::error_code error;
   const fs::path folder = fs::canonical(arguments.operands[0], error);
@@ -209,13 +210,24 @@ Result<> run_up(const Arguments& arguments) {
   const UniqueFd lock = ADIOS_TRY(lock_folder(folder));
 
   const fs::path file = folder / "island.yaml";
-  const bool is_new = fs::symlink_status(file, error).type() == fs::file_type::not_found;
-  ADIOS_TRY(is_new ? start_new(file, arguments) : start_existing(file, arguments));
+  ADIOS_TRY(start(file));
   print(fmt::format("export ADIOS_CONF={}\n", shell_quoted(file)));
   return {};
 }
 
-}  // namespace
+void warn_of_weaknesses(Session& session) {
+  if (session.roster().map().servers.size() == 2) {
+    note("an island of two servers needs both: it refuses work while either is down");
+  }
+  for (const auto& [server, status] : island_status(session)) {
+    if (!status) continue;
+    const auto warn = [&name = server.name](const std::optional<Error>& fault) {
+      if (fault) note(fmt::format("warning: server {}: {}", name, printable(fault->message)));
+    };
+    warn(status->fault);
+    for (const DeviceStatus& device : status->devices) warn(device.fault);
+  }
+}
 
 Command up_command() {
   return {.name = "up",
@@ -224,7 +236,7 @@ Command up_command() {
           .options = {{"--servers", Takes::kCount, "N", "Servers of a new island (default: 4)"},
                       {"--devices", Takes::kCount, "M", "Devices of each server (default: 1)"}},
           .example = "eval \"$(adios up ./island --servers 3)\"",
-          .check = check_up,
+          .check = check_island_size,
           .run = run_up};
 }
 

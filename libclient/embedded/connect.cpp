@@ -44,7 +44,8 @@ class Resident {
     log_ = Log::to_stderr("adios " + name, LogLevel::kError);
     std::future<Result<>> started = started_.get_future();
     host_ = ADIOS_TRY(Host::start({std::move(settings), name, key, log_, [this] { report({}); },
-                                   [this](const Result<>& why) { on_end(why); }, &hub_}));
+                                   [this](const Result<>& why) { on_end(why); },
+                                   [this](Loop& loop) { return hub_.make_transport(loop); }}));
     return started.get();
   }
 

@@ -81,9 +81,15 @@ inline Bytes joined(const Payload& payload) {
   return bytes;
 }
 
-enum class Medium { kTcp, kUnix, kInProcess };
+enum class Medium { kTcp, kUnix, kInProcess, kSupplied };
 
-inline Medium every_medium() { return GENERATE(Medium::kTcp, Medium::kUnix, Medium::kInProcess); }
+/// Set by a program that runs the suite over a transport of its own, in place of all others.
+inline std::function<std::unique_ptr<Transport>(Loop&)> supplied_transport;
+
+inline Medium every_medium() {
+  if (supplied_transport) return Medium::kSupplied;
+  return GENERATE(Medium::kTcp, Medium::kUnix, Medium::kInProcess);
+}
 
 /// A hub, and a loopback port that is kept from other tests by a socket that does not listen.
 struct Network {
@@ -94,6 +100,12 @@ struct Network {
     REQUIRE(::bind(reserved.get(), reinterpret_cast<sockaddr*>(&where), size) == 0);
     REQUIRE(::getsockname(reserved.get(), reinterpret_cast<sockaddr*>(&where), &size) == 0);
     target = {"s1", {"127.0.0.1", ntohs(where.sin_port)}};
+  }
+
+  std::unique_ptr<Transport> make_transport(IoLoop& loop) {
+    if (medium == Medium::kSupplied) return supplied_transport(loop);
+    if (medium == Medium::kInProcess) return hub.make_transport(loop);
+    return loop.make_transport(medium == Medium::kUnix);
   }
 
   Medium medium;
@@ -114,10 +126,7 @@ inline EndpointOptions as_server(Duration timeout = kPatience) {
 /// Listens on the network's address if it is a server.
 struct Node {
   Node(Network& network, const EndpointOptions& options)
-      : target(network.target),
-        transport(network.medium == Medium::kInProcess
-                      ? network.hub.make_transport(*loop)
-                      : loop->make_transport(network.medium == Medium::kUnix)) {
+      : target(network.target), transport(network.make_transport(*loop)) {
     Result<> listening;
     loop->run([&] {
       endpoint.emplace(*loop, *transport, random, options);

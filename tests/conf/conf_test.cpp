@@ -141,7 +141,7 @@ TEST_CASE("a mistake in the file is named with its line and key") {
       {"max_app: -1", "2: max_app: '-1' is not a whole number"},
       {"partitions: 4097", "2: partitions: '4097'"},
       {"routing: fast", "2: routing: 'fast' is not one of auto, buddy, direct"},
-      {"transport: MPI", "2: transport: 'mpi' is not supported by this version"},
+      {"transport: udp", "2: transport: 'udp' is not one of auto, tcp, mpi"},
       {"layout: {copies: 2}", "2: layout.copies: '2' is not supported by this version"},
       {"adios_dir: adios", "2: adios_dir: 'adios' is not an absolute path"},
       {"key_file: caf\xe9", "2: key_file: 'caf\\xe9' holds a control character or is not UTF-8"},

@@ -18,6 +18,7 @@ declare -rA MAY_USE=(
   [server]="$CLIENT $STORAGE"
   [libclient]="$CLIENT"
   [libclient/embedded]="$CLIENT libclient/ server/"
+  [libclient/job]="$CLIENT libclient/ server/"
   [tools]="$CLIENT libclient/ bench/"
 )
 # Outside libraries that one folder wraps for all others.
@@ -32,8 +33,8 @@ judge() {
   if [[ -v WRAPPED_BY[$top] ]]; then
     [[ $layer == "${WRAPPED_BY[$top]}" ]] || reason="only ${WRAPPED_BY[$top]}/ may use $top"
   elif [[ $header == */* && (-v MAY_USE[$top] || $top == bench || $top == tests) ]]; then
-    # The client library must stay free of the storage code that embedded/ brings in.
-    if [[ $layer != libclient || $header != libclient/embedded/* ]]; then
+    # The client library must stay free of the storage code that embedded/ and job/ bring in.
+    if [[ $layer != libclient || ! $header =~ ^libclient/(embedded|job)/ ]]; then
       for allowed in common/ "$layer/" ${MAY_USE[$layer]}; do
         [[ $header != "$allowed"* ]] || return 0
       done
@@ -46,7 +47,7 @@ checked=0
 faults=0
 while IFS=: read -r file line text; do
   layer=${file%%/*}
-  [[ $file != libclient/embedded/* ]] || layer=libclient/embedded
+  [[ ! $file =~ ^libclient/(embedded|job)/ ]] || layer=${BASH_REMATCH[0]%/}
   [[ -v MAY_USE[$layer] && $text =~ [\"\<]([^\"\>]+) ]] || continue
   header=${BASH_REMATCH[1]}
   [[ $header != ../* ]] || header=$(realpath -ms --relative-to=. "${file%/*}/$header")
