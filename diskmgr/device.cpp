@@ -1,68 +1,16 @@
 #include "diskmgr/device.hpp"
 
-#include <list>
-#include <map>
-#include <shared_mutex>
-
+#include "diskmgr/fragment_cache.hpp"
 #include "diskmgr/identity.hpp"
-#include "diskmgr/open_fragment.hpp"
-#include "diskmgr/sieve.hpp"
 
 namespace adios {
 namespace {
 
 /// For `check_reach`: what depends on the fragment's length needs all of it.
 constexpr uint64_t kWholeFragment = std::numeric_limits<uint64_t>::max();
-/// With more unsynced fragments than this, `close` syncs the whole file system instead of each.
+/// With more unsynced fragments than this, the whole file system is synced instead of each.
 constexpr size_t kMostSingleSyncs = 64;
 constexpr size_t kNotesInPage = 4096;
-
-/// The fragments in use, and the most recently used others up to a bound.
-class FragmentCache {
- public:
-  struct Entry {
-    Entry(DeviceMedium& medium, const FragmentName& key) : name(key), fragment(medium, key) {}
-
-    const FragmentName name;
-    /// Reads run at once, and yet any of them may have to load or cut the fragment.
-    std::shared_mutex mutex;
-    OpenFragment fragment;
-    size_t users = 0;
-  };
-  struct Release {
-    FragmentCache* cache;
-    void operator()(Entry* entry) const { cache->release(*entry); }
-  };
-  using Pin = std::unique_ptr<Entry, Release>;
-
-  FragmentCache(DeviceMedium& medium, size_t most) : medium_(medium), most_(most) {}
-
-  Pin pin(const FragmentName& name) {
-    const std::lock_guard lock(mutex_);
-    const auto [found, added] = index_.try_emplace(name);
-    if (added) found->second = idle_.emplace(idle_.end(), medium_, name);
-    if (found->second->users++ == 0) busy_.splice(busy_.end(), idle_, found->second);
-    return Pin(&*found->second, Release{this});
-  }
-
- private:
-  void release(Entry& entry) {
-    std::list<Entry> evicted;  // Their files close after the lock is given up.
-    const std::lock_guard lock(mutex_);
-    if (--entry.users == 0) idle_.splice(idle_.end(), busy_, index_.at(entry.name));
-    while (index_.size() > most_ && !idle_.empty()) {
-      index_.erase(idle_.front().name);
-      evicted.splice(evicted.end(), idle_, idle_.begin());
-    }
-  }
-
-  DeviceMedium& medium_;
-  const size_t most_;
-  std::mutex mutex_;
-  std::list<Entry> busy_;
-  std::list<Entry> idle_;  ///< Least recently used first.
-  std::map<FragmentName, std::list<Entry>::iterator> index_;
-};
 
 }  // namespace
 
@@ -95,37 +43,115 @@ class Device::Parts {
 
   /// As `change`, but beside other such calls if the fragment needs no work first.
   template <class Action>
-  Result<uint64_t> inspect(const Fragment& fragment, Action action) {
+  std::invoke_result_t<Action, OpenFragment&> inspect(const Fragment& fragment, Action action) {
     ADIOS_TRY(medium.in_service());
     const FragmentCache::Pin entry = cache_.pin(fragment.name);
     if (const std::shared_lock lock(entry->mutex); entry->fragment.is_at(fragment.generation)) {
-      Result<uint64_t> outcome = action(entry->fragment);
+      auto outcome = action(entry->fragment);
       if (!outcome.is(Code::kLost)) return outcome;
     }
     return change(fragment, action);
   }
 
-  /// The next fragments that may have changed since they were synced; fewer than `most` at the end.
-  Result<std::vector<FragmentName>> list_unsynced(std::optional<FragmentName> after, size_t most) {
+  Result<Checked> read(const Fragment& fragment, std::span<const Extent> extents,
+                       MutableByteSpan packed, bool wants_checksum) {
+    const uint64_t end = ADIOS_TRY(check_extents(extents, packed.size()));
+    return inspect(fragment, [&](const OpenFragment& open) -> Result<Checked> {
+      ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
+      Result<Checked> outcome = open.read(extents, packed, wants_checksum);
+      // A block that has lost its end cannot be checked, and the loss is the cause to name.
+      if (outcome.is(Code::kCorrupt)) {
+        ADIOS_TRY(open.check_reach(round_to_blocks(end), fragment.least_bytes));
+      }
+      return outcome;
+    });
+  }
+
+  Result<> write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed,
+                 std::optional<uint32_t> checksum) {
+    const uint64_t end = ADIOS_TRY(check_extents(extents, packed.size()));
+    const SummedWrite summed = sum_write(extents, packed);
+    if (checksum && summed.checksum != *checksum) {
+      return fail(Code::kCorrupt, "data was damaged on its way");
+    }
+    return change(fragment, [&](OpenFragment& open) -> Result<> {
+      if (packed.empty()) return {};
+      ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
+      return open.write(summed, end);
+    });
+  }
+
+  /// The next `most` fragments whose notes say that they are unsynced, since a boot that is
+  /// `wanted`. Fewer only at the end.
+  template <class Wanted>
+  Result<std::vector<FragmentName>> list_unsynced(std::optional<FragmentName> after, size_t most,
+                                                  Wanted wanted) {
+    ADIOS_TRY(medium.in_service());
     std::vector<FragmentName> names;
     while (names.size() < most) {
       const std::vector<DeviceMedium::Noted> page =
           ADIOS_TRY(medium.list_notes(after, kNotesInPage));
       if (page.empty()) break;
       for (const DeviceMedium::Noted& noted : page) {
-        if (noted.unsynced) names.push_back(noted.name);
+        if (names.size() < most && noted.unsynced_in_boot && wanted(*noted.unsynced_in_boot)) {
+          names.push_back(noted.name);
+        }
       }
       after = page.back().name;
     }
     return names;
   }
 
+  /// Ends a round, and syncs the fragments that were last written before it, or `all`.
+  Result<> end_round(bool all) {
+    ADIOS_TRY(medium.in_service());
+    const std::lock_guard lock(round_mutex_);
+    if (!knows_all_unsynced_) {
+      const std::vector<FragmentName> left =
+          ADIOS_TRY(list_unsynced({}, SIZE_MAX, [](uint64_t) { return true; }));
+      for (const FragmentName& name : left) medium.unsynced.add(name);
+      knows_all_unsynced_ = true;
+    }
+    const uint64_t ended = medium.unsynced.next_round();
+    return sync_written_before(all ? ended + 1 : ended);
+  }
+
   DeviceMedium medium;
-  std::atomic<uint64_t> disk_calls = 0;
-  std::atomic<bool> checksums = true;
 
  private:
+  Result<> sync_written_before(uint64_t round) {
+    std::vector<FragmentName> names = medium.unsynced.written_before(round);
+    if (names.empty()) return {};
+    Result<> outcome;  // One fragment's failure does not leave the others unsynced.
+    // Gives up those that fail, and those that were written or synced meanwhile.
+    const auto for_each_due = [&](auto action) {
+      std::erase_if(names, [&](const FragmentName& name) {
+        bool due = false;
+        const Result<> done = alone(name, [&](OpenFragment& open) {
+          due = medium.unsynced.was_written_before(name, round);
+          return due ? action(open) : Result<>();
+        });
+        if (outcome) outcome = done;
+        return !due || !done;
+      });
+    };
+    // With no boot id every load writes sums again, and they would miss the common sync.
+    const bool all_at_once = names.size() > kMostSingleSyncs && medium.backend().boot() != 0;
+    if (all_at_once) {
+      for_each_due([](OpenFragment& open) { return open.store_sums(); });
+      ADIOS_TRY(medium.after_sync(medium.backend().sync_all()));
+    }
+    for_each_due([&](OpenFragment& open) -> Result<> {
+      ADIOS_TRY(open.load());
+      return all_at_once ? open.note_length() : open.flush();
+    });
+    ADIOS_TRY(medium.sync_notes());
+    return outcome;
+  }
+
   FragmentCache cache_;
+  std::mutex round_mutex_;
+  bool knows_all_unsynced_ = false;  ///< Also those that an earlier process left.
 };
 
 Device::Device(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
@@ -145,34 +171,21 @@ Result<std::unique_ptr<Device>> Device::open(std::shared_ptr<Backend> backend,
 
 Result<uint64_t> Device::read(const Fragment& fragment, std::span<const Extent> extents,
                               MutableByteSpan packed) {
-  const uint64_t end = ADIOS_TRY(check_extents(extents, packed.size()));
-  return parts_->inspect(fragment, [&](const OpenFragment& open) -> Result<uint64_t> {
-    ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
-    if (open.file() == nullptr) return uint64_t{0};
-    return read_extents(*open.file(), extents, packed, parts_->disk_calls);
-  });
+  return ADIOS_TRY(parts_->read(fragment, extents, packed, false)).real;
 }
 
 Result<> Device::write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed) {
-  const uint64_t end = ADIOS_TRY(check_extents(extents, packed.size()));
-  return parts_->change(fragment, [&](OpenFragment& open) -> Result<> {
-    if (packed.empty()) return {};
-    ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
-    ADIOS_TRY(open.prepare_write(fragment.generation));
-    return write_extents(*open.file(), extents, packed, parts_->disk_calls);
-  });
+  return parts_->write(fragment, extents, packed, std::nullopt);
 }
 
 Result<Checked> Device::read_checked(const Fragment& fragment, std::span<const Extent> extents,
                                      MutableByteSpan packed) {
-  const uint64_t real = ADIOS_TRY(read(fragment, extents, packed));
-  return Checked{real, crc32c(packed.first(real))};
+  return parts_->read(fragment, extents, packed, true);
 }
 
 Result<> Device::write_checked(const Fragment& fragment, std::span<const Extent> extents,
                                ByteSpan packed, uint32_t checksum) {
-  if (crc32c(packed) != checksum) return fail(Code::kCorrupt, "data was damaged on its way");
-  return write(fragment, extents, packed);
+  return parts_->write(fragment, extents, packed, checksum);
 }
 
 Result<> Device::shorten(const Fragment& fragment, uint64_t bytes) {
@@ -183,9 +196,7 @@ Result<> Device::punch(const Fragment& fragment, uint64_t begin, uint64_t end) {
   return parts_->change(fragment, [&](OpenFragment& open) -> Result<> {
     ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
     end = std::min(end, open.size());
-    if (begin >= end) return {};
-    ADIOS_TRY(open.prepare_write(fragment.generation));
-    return open.file()->punch(begin, end - begin);
+    return begin < end ? open.punch(begin, end) : Result<>();
   });
 }
 
@@ -208,11 +219,21 @@ Result<> Device::sync(const Fragment& fragment) {
 }
 
 Result<uint64_t> Device::length(const Fragment& fragment) {
-  return parts_->inspect(fragment, [&](const OpenFragment& open) -> Result<uint64_t> {
-    if (open.file() != nullptr) ADIOS_TRY(open.file()->verify());
-    ADIOS_TRY(open.check_reach(kWholeFragment, fragment.least_bytes));
-    return open.size();
-  });
+  bool unstored = false;
+  Result<uint64_t> length =
+      parts_->inspect(fragment, [&](const OpenFragment& open) -> Result<uint64_t> {
+        if (open.file() != nullptr) ADIOS_TRY(open.file()->verify());
+        ADIOS_TRY(open.check_reach(kWholeFragment, fragment.least_bytes));
+        unstored = open.has_unstored_sums();
+        return open.size();
+      });
+  // Lengths are asked for when the writers are done: a good time to put the sums beyond the reach
+  // of a kill. If that fails, they stay in memory, and the next sync reports it.
+  if (unstored) {
+    static_cast<void>(
+        parts_->alone(fragment.name, [](OpenFragment& open) { return open.store_sums(); }));
+  }
+  return length;
 }
 
 Result<> Device::remove(const FragmentName& name) {
@@ -231,60 +252,28 @@ Result<std::vector<FragmentName>> Device::list(const std::optional<FragmentName>
 
 Result<std::vector<FragmentName>> Device::list_shaken(const std::optional<FragmentName>& after,
                                                       size_t most) {
-  std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced(after, SIZE_MAX));
-  std::vector<FragmentName> shaken;
-  for (const FragmentName& name : names) {
-    if (shaken.size() == most) break;
-    const std::optional<FragmentNote> note = ADIOS_TRY(parts_->medium.get_note(name));
-    const uint64_t boot = parts_->medium.backend().boot();
-    if (note && note->unsynced_in_boot.value_or(boot) != boot) shaken.push_back(name);
-  }
-  return shaken;
+  const uint64_t now = parts_->medium.backend().boot();
+  return parts_->list_unsynced(after, most, [&](uint64_t boot) { return boot != now; });
 }
 
 Result<bool> Device::settle() {
-  ADIOS_TRY(parts_->medium.in_service());
-  const std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced({}, SIZE_MAX));
-  for (const FragmentName& name : names) {
-    const auto flush = [](OpenFragment& open) -> Result<> {
-      ADIOS_TRY(open.load());
-      return open.flush();
-    };
-    ADIOS_TRY(parts_->alone(name, flush));
-  }
-  ADIOS_TRY(parts_->medium.sync_notes());
-  return false;
+  ADIOS_TRY(parts_->end_round(false));
+  return !parts_->medium.unsynced.empty();
 }
-
-void Device::set_checksums(bool on) { parts_->checksums = on; }
 
 Result<> Device::close() {
-  DeviceMedium& medium = parts_->medium;
-  ADIOS_TRY(medium.in_service());
-  std::vector<FragmentName> names = ADIOS_TRY(parts_->list_unsynced({}, kNotesInPage));
-  const bool all_at_once = names.size() > kMostSingleSyncs;
-  if (all_at_once) ADIOS_TRY(medium.after_sync(medium.backend().sync_all()));
-  Result<> outcome;  // One fragment's failure does not leave the others unsynced.
-  while (!names.empty()) {
-    for (const FragmentName& name : names) {
-      Result<> noted = parts_->alone(name, [&](OpenFragment& open) -> Result<> {
-        ADIOS_TRY(open.load());
-        return all_at_once ? open.note_length() : open.flush();
-      });
-      if (outcome) outcome = std::move(noted);
-    }
-    if (names.size() < kNotesInPage) break;
-    names = ADIOS_TRY(parts_->list_unsynced(names.back(), kNotesInPage));
-  }
-  ADIOS_TRY(medium.sync_notes());
+  Result<> outcome = parts_->end_round(true);
+  ADIOS_TRY(parts_->medium.sync_notes());
   return outcome;
 }
+
+void Device::set_checksums(bool on) { parts_->medium.checksums = on; }
 
 Result<Space> Device::space() {
   ADIOS_TRY(parts_->medium.in_service());
   return parts_->medium.backend().space();
 }
 
-uint64_t Device::disk_calls() const { return parts_->disk_calls; }
+uint64_t Device::disk_calls() const { return parts_->medium.disk_calls; }
 
 }  // namespace adios

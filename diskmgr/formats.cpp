@@ -54,6 +54,11 @@ std::string fragment_file(const FragmentName& name) {
                      name.layout_version, name.slot);
 }
 
+std::string sums_file(const FragmentName& name) {
+  std::string path = fragment_file(name);
+  return path.insert(path.find('/') + 1, "sums-");
+}
+
 std::string note_key(const FragmentName& name) {
   Bytes bytes = encode(name);
   swap_byte_order(bytes);

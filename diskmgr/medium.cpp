@@ -4,6 +4,40 @@
 
 namespace adios {
 
+uint64_t UnsyncedFragments::add(const FragmentName& name) {
+  const std::lock_guard lock(mutex_);
+  return rounds_[name] = round_;
+}
+
+void UnsyncedFragments::erase(const FragmentName& name) {
+  const std::lock_guard lock(mutex_);
+  rounds_.erase(name);
+}
+
+bool UnsyncedFragments::empty() const {
+  const std::lock_guard lock(mutex_);
+  return rounds_.empty();
+}
+
+std::vector<FragmentName> UnsyncedFragments::written_before(uint64_t round) const {
+  std::vector<FragmentName> names;
+  const std::lock_guard lock(mutex_);
+  for (const auto& [name, written] : rounds_) {
+    if (written < round) names.push_back(name);
+  }
+  return names;
+}
+
+bool UnsyncedFragments::was_written_before(const FragmentName& name, uint64_t round) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = rounds_.find(name);
+  return found != rounds_.end() && found->second < round;
+}
+
+std::string DeviceMedium::path_of(const FragmentName& name) const {
+  return backend_->place() + "/" + fragment_file(name);
+}
+
 Result<> DeviceMedium::verify() { return check_medium(*backend_, identity_); }
 
 Result<std::optional<FragmentNote>> DeviceMedium::get_note(const FragmentName& name) {
@@ -13,8 +47,7 @@ Result<std::optional<FragmentNote>> DeviceMedium::get_note(const FragmentName& n
   if (!bytes) return std::nullopt;
   Result<FragmentNote> note = decode_note(*bytes);
   if (note) return *note;
-  return note.error().within(
-      fmt::format("the note of {}/{}", backend_->place(), fragment_file(name)));
+  return note.error().within("the note of " + path_of(name));
 }
 
 Result<> DeviceMedium::put_note(const FragmentName& name, const FragmentNote& note) {
@@ -40,7 +73,7 @@ Result<std::vector<DeviceMedium::Noted>> DeviceMedium::list_notes(
     name = parse_note_key(key);
     if (!name) return false;
     const Result<FragmentNote> note = decode_note(value);
-    found.push_back({*name, note && note->unsynced_in_boot});
+    found.push_back({*name, note ? note->unsynced_in_boot : std::nullopt});
     return found.size() < most;
   });
   ADIOS_TRY(notes_->commit());

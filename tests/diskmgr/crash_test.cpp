@@ -10,9 +10,12 @@ namespace {
 /// Lets a number of steps through, and fails all after them.
 struct Fuse {
   uint64_t steps_left = UINT64_MAX;
+  bool tears = false;  ///< The write at which it blows is half done.
+  bool blown = false;
 
   Result<> step() {
-    if (steps_left == 0) return fail(Code::kIo, "blown");
+    blown = steps_left == 0;
+    if (blown) return fail(Code::kIo, "blown");
     --steps_left;
     return {};
   }
@@ -21,7 +24,11 @@ struct Fuse {
 struct FusedStore final : MemoryStore {
   explicit FusedStore(Fuse& shared) : fuse(shared) {}
   Result<> commit() override { return fuse.step() ? MemoryStore::commit() : fuse.step(); }
-  Result<> sync() override { return fuse.step() ? MemoryStore::sync() : fuse.step(); }
+  Result<> sync() override {
+    ++syncs;
+    return fuse.step() ? MemoryStore::sync() : fuse.step();
+  }
+  uint64_t syncs = 0;
   Fuse& fuse;
 };
 
@@ -31,7 +38,10 @@ struct FusedFile final : BackendFile {
   uint64_t size() const override { return file->size(); }
   Result<> read(uint64_t at, MutableByteSpan target) override { return file->read(at, target); }
   Result<> write(uint64_t at, ByteSpan source) override {
-    return fuse.step() ? file->write(at, source) : fuse.step();
+    const bool tears = fuse.tears && !fuse.blown;
+    if (fuse.step()) return file->write(at, source);
+    if (tears) must(file->write(at, source.first(source.size() / 2)));
+    return fuse.step();
   }
   Result<> shorten(uint64_t to) override { return fuse.step() ? file->shorten(to) : fuse.step(); }
   Result<> sync() override { return fuse.step() ? file->sync() : fuse.step(); }
@@ -76,7 +86,17 @@ struct FusedBackend final : Backend {
 /// The values that each cell of a fragment may hold. A cell is filled with one byte value, and
 /// one past the end counts as zero.
 struct Cells {
-  static constexpr uint64_t kCount = 8;
+  /// Some share a block or straddle two. Their sums lie in the note, and in three pages of a file.
+  static constexpr std::array<uint64_t, 9> kOffsets{0,
+                                                    2048,
+                                                    7000,
+                                                    512 * kKiB - 1000,
+                                                    512 * kKiB + 1048,
+                                                    4 * kMiB - 2048,
+                                                    4 * kMiB,
+                                                    4 * kMiB + 9000,
+                                                    13 * kMiB + 1};
+  static constexpr uint64_t kCount = kOffsets.size();
   static constexpr uint64_t kBytes = 2048;
   using Allowed = std::array<std::set<int>, kCount>;
 
@@ -90,41 +110,80 @@ struct Cells {
   Allowed after_power_cut;
 };
 
-/// Writes, cuts and syncs until the fuse blows.
-void work(const Rig& rig, Fragment& target, Cells& cells, Random& random) {
-  while (true) {
-    const uint64_t cell = random.below(Cells::kCount);
-    const uint64_t choice = random.below(6);
-    if (choice == 0) {
-      target = cut(target, cell * Cells::kBytes);
+/// Gives a cell a new value, where 0 is a punch.
+Result<> fill_cell(const Rig& rig, const Fragment& target, Cells& cells, uint64_t cell, int value) {
+  cells.after_kill[cell].insert(value);
+  cells.after_power_cut[cell].insert(value);
+  const uint64_t offset = Cells::kOffsets[cell];
+  const Bytes bytes(Cells::kBytes, static_cast<std::byte>(value));
+  ADIOS_TRY(value == 0 ? rig.device->punch(target, offset, offset + Cells::kBytes)
+                       : rig.write(target, offset, bytes));
+  cells.after_kill[cell] = {value};
+  return {};
+}
+
+Result<> random_change(const Rig& rig, Fragment& target, Cells& cells, Random& random) {
+  const uint64_t cell = random.below(Cells::kCount);
+  switch (random.below(16)) {
+    case 0:
+      target = cut(target, Cells::kOffsets[cell]);
       cells.cut_from(cell);
-      if (!rig.device->length(target)) return;
+      ADIOS_TRY(rig.device->length(target));
       target.cuts.clear();  // The record forgets a cut once it is applied.
-    } else if (choice == 1) {
-      if (!rig.device->sync(target)) return;
+      return {};
+    case 1:
+      for (uint64_t gone = cell; gone < Cells::kCount; ++gone) {
+        cells.after_kill[gone].insert(0);
+        cells.after_power_cut[gone].insert(0);
+      }
+      ADIOS_TRY(rig.device->shorten(target, Cells::kOffsets[cell]));
+      cells.cut_from(cell);
+      return {};
+    case 2:
+    case 3:
+      ADIOS_TRY(rig.device->sync(target));
       cells.after_power_cut = cells.after_kill;
-    } else {
-      const int value = 1 + static_cast<int>(random.below(255));
-      cells.after_kill[cell].insert(value);
-      cells.after_power_cut[cell].insert(value);
-      const Bytes bytes(Cells::kBytes, static_cast<std::byte>(value));
-      if (!rig.write(target, cell * Cells::kBytes, bytes)) return;
-      cells.after_kill[cell] = {value};
-    }
+      return {};
+    case 4:
+      ADIOS_TRY(rig.device->settle());
+      return {};
+    case 5:
+      rig.evict();
+      return {};
+    case 6:
+      rig.device->set_checksums(random.below(8) != 0);
+      return {};
+    case 7:
+      return fill_cell(rig, target, cells, cell, 0);
+    default:
+      return fill_cell(rig, target, cells, cell, 1 + static_cast<int>(random.below(255)));
   }
 }
 
-TEST_CASE("a kill or power cut at any step keeps synced bytes and brings no cut ones back") {
-  for (uint64_t seed = 0; seed < 1500; ++seed) {
+/// Reads the blocks around each cell too: no hole may fail its checksum either.
+void require_allowed(const Rig& rig, const Fragment& target, const Cells& cells) {
+  for (uint64_t cell = 0; cell < Cells::kCount; ++cell) {
+    CAPTURE(cell);
+    const uint64_t before = std::min(Cells::kOffsets[cell], kBlockBytes);
+    Bytes bytes = must(rig.read(target, Cells::kOffsets[cell] - before, 3 * kBlockBytes));
+    bytes.resize(3 * kBlockBytes);
+    REQUIRE(cells.after_kill[cell].contains(static_cast<int>(bytes[before])));
+  }
+}
+
+TEST_CASE("a kill or power cut at any step keeps synced bytes and cuts, and raises no alarm") {
+  for (uint64_t seed = 0; seed < 4000; ++seed) {
     CAPTURE(seed);
     SeededRandom random(seed);
     const auto backend = std::make_shared<FusedBackend>();
     Rig rig(backend, std::make_shared<FusedStore>(backend->fuse));
     Fragment target = fragment(1);
     Cells cells;
-    for (int life = 0; life < 6; ++life) {
-      backend->fuse.steps_left = random.below(25);
-      work(rig, target, cells, random);
+    for (int life = 0; life < 8; ++life) {
+      backend->fuse = {.steps_left = random.below(life % 2 == 0 ? 60 : 12), .tears = seed % 2 == 0};
+      Result<> outcome;
+      while (outcome) outcome = random_change(rig, target, cells, random);
+      REQUIRE_THAT(outcome.error().message, Catch::Contains("blown"));
       backend->fuse = {};
       if (random.below(2) == 0) {
         rig.device.reset();
@@ -133,14 +192,44 @@ TEST_CASE("a kill or power cut at any step keeps synced bytes and brings no cut 
         cells.after_kill = cells.after_power_cut;
       }
       rig.restart();
-      if (random.below(2) == 0) continue;  // Then the next fuse may blow during recovery.
-      Bytes bytes = must(rig.read(target, 0, Cells::kCount * Cells::kBytes));
-      bytes.resize(Cells::kCount * Cells::kBytes);
-      for (uint64_t cell = 0; cell < Cells::kCount; ++cell) {
-        REQUIRE(cells.after_kill[cell].contains(static_cast<int>(bytes[cell * Cells::kBytes])));
-      }
+      // Otherwise the next fuse may blow during recovery.
+      if (random.below(2) == 0) require_allowed(rig, target, cells);
     }
   }
+}
+
+TEST_CASE("random overwrites of synced bytes share a few syncs of the notes") {
+  const auto backend = std::make_shared<FusedBackend>();
+  const auto notes = std::make_shared<FusedStore>(backend->fuse);
+  const Rig rig(backend, notes);
+  const Bytes block = random_bytes(kBlockBytes, 1);
+  must(rig.write(fragment(1), kGiB, block));
+  must(rig.device->sync(fragment(1)));
+  const uint64_t syncs = notes->syncs;
+  const uint64_t steps = backend->fuse.steps_left;
+  SeededRandom random(1);
+  for (int i = 0; i < 3000; ++i) {
+    must(rig.write(fragment(1), random.below(kGiB / kBlockBytes) * kBlockBytes, block));
+  }
+  CHECK(notes->syncs - syncs <= 6);
+  CHECK(steps - backend->fuse.steps_left <= 3000 + 256 + 30);  // Blocks, pages of sums, notes.
+}
+
+TEST_CASE("a write that fails halfway raises no alarm, and hides no damage that it did not reach") {
+  const auto backend = std::make_shared<FusedBackend>();
+  const Rig rig(backend);
+  const Bytes data = random_bytes(100 * kKiB, 1);
+  must(rig.write(fragment(1), 0, ByteSpan(data).first(64 * kKiB)));
+  must(rig.write(fragment(2), 0, ByteSpan(data).first(10)));
+  flip_bit(backend->memory, fragment_file(fragment(1).name), 40 * kKiB);
+  backend->fuse = {.steps_left = 0, .tears = true};
+  CHECK(rig.write(fragment(1), 0, random_bytes(64 * kKiB, 2)).is(Code::kIo));
+  backend->fuse = {.steps_left = 0, .tears = true};
+  CHECK(rig.write(fragment(2), 0, data).is(Code::kIo));
+  backend->fuse = {};
+  CHECK(must(rig.read(fragment(1), 0, 40 * kKiB)).size() == 40 * kKiB);
+  CHECK(rig.read(fragment(1), 40 * kKiB, 1).is(Code::kCorrupt));
+  CHECK((must(rig.read(fragment(2), 0, kMiB)) == Bytes(data.begin(), data.begin() + 50 * kKiB)));
 }
 
 TEST_CASE("formatting can be repeated after a power cut at any step") {

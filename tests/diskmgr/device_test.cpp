@@ -12,35 +12,6 @@ namespace {
 namespace fs = std::filesystem;
 using Catch::Contains;
 
-std::shared_ptr<Backend> make_backend(const std::string& kind, const TempDir& dir) {
-  if (kind == "memory") return std::make_shared<MemoryBackend>();
-  if (kind == "direct") {
-    auto direct = open_direct_backend(dir / "dev");
-    if (!direct.is(Code::kUnsupported)) return must(std::move(direct));
-    WARN(direct.error().message);
-  }
-  return must(open_buffered_backend(dir / "dev"));
-}
-
-std::vector<Extent> random_extents(Random& random) {
-  const auto some = [&] {
-    constexpr std::array<uint64_t, 4> kScales{9, 300, 9000, 50000};
-    if (random.below(4) == 0) return kDiskAlignment * (1 + random.below(3));
-    return 1 + random.below(kScales[random.below(kScales.size())]);
-  };
-  std::vector<Extent> extents(1 + random.below(3));
-  uint64_t end = 0;
-  for (Extent& extent : extents) {
-    extent = {.offset = end + (random.below(3) == 0 ? 0 : some()), .length = some()};
-    if (random.below(2) == 0) {
-      extent.pitch = extent.length + some();
-      extent.count = 1 + random.below(std::min<uint64_t>(400, 1 + 600000 / extent.pitch));
-    }
-    end = extent.end();
-  }
-  return extents;
-}
-
 /// One random read or write, on the device and on a string.
 void move_and_compare(Device& device, const Fragment& target, std::string& model, Random& random) {
   const std::vector<Extent> extents = random_extents(random);
@@ -108,7 +79,7 @@ TEST_CASE("a deleted or shortened fragment is lost until a cut mends it") {
   const TempDir dir;
   Rig rig(make_backend(GENERATE("memory", "buffered", "direct"), dir));
   const bool while_running = GENERATE(false, true);
-  const uint64_t left = GENERATE(0, 100);
+  const uint64_t left = GENERATE(0, kBlockBytes);
   const Fragment target = fragment(1);
   const Bytes data = random_bytes(9000, 1);
   must(rig.write(target, 0, data));
@@ -238,15 +209,20 @@ TEST_CASE("small pieces cost calls for each buffer, and wide gaps stay holes") {
   const std::array dense{Extent{0, 5, 12, 200000}};
   const Bytes data = random_bytes(dense[0].bytes(), 3);
   must(rig.device->write(fragment(1), dense, data));
-  CHECK(rig.device->disk_calls() == 3);
+  // Three buffers, the two blocks that they share, and the space for a page of sums.
+  CHECK(rig.device->disk_calls() == 6);
   must(rig.device->write(fragment(1), std::array{Extent{5, 7, 12, 200000}}, Bytes(1400000)));
-  CHECK(rig.device->disk_calls() == 9);
+  CHECK(rig.device->disk_calls() == 12);
   Bytes back(data.size());
   CHECK(must(rig.device->read(fragment(1), dense, back)) == data.size());
   CHECK((back == data));
-  CHECK(rig.device->disk_calls() == 12);
-  must(rig.read(fragment(1), 1, 2 * kMiB));
-  CHECK(rig.device->disk_calls() == 13);
+  CHECK(rig.device->disk_calls() == 15);
+  must(rig.read(fragment(1), 0, 2 * kMiB));
+  CHECK(rig.device->disk_calls() == 16);
+  must(rig.write(fragment(1), kMiB, Bytes(kBlockBytes)));
+  CHECK(rig.device->disk_calls() == 17);
+  must(rig.read(fragment(1), 1, 2 * kMiB));  // The blocks at its ends cost a call each.
+  CHECK(rig.device->disk_calls() == 20);
 
   must(rig.device->write(fragment(2), std::array{Extent{0, 1, 256 * kKiB, 40}}, Bytes(40)));
   struct stat status{};
@@ -307,9 +283,14 @@ TEST_CASE("the identity, a note and a fragment's names have fixed bytes") {
   const FragmentName name{FileId{0x0102}, 3, 4};
   CHECK(fragment_file(name) == "7c/0000000000000102-3-4");
   CHECK(hex(bytes_of(note_key(name))) == "6600000000000001020000000300000004");
-  Bytes note = encode_note({Generation{5}, 6, true, 7, 8});
-  CHECK(hex(note) ==
-        "0100050000000000000006000000000000000101070000000000000001080000000000000025bdb862");
+  CHECK(sums_file(name) == "7c/sums-0000000000000102-3-4");
+  Bytes note = encode_note({Generation{5}, 6, true, 7, 8, NotedSums{{9}, 10, {{11, 12}}, 13, 14}});
+  CHECK(hex(ByteSpan(note).first(note.size() - 4)) ==
+        "01000500000000000000060000000000000001010700000000000000010800000000000000"
+        "0101000000090000000a000000010000000b000000000000000c00000000000000"
+        "0d00000000000000010e00000000000000");
+  CHECK(must(decode<uint32_t>(ByteSpan(note).last(4))) ==
+        crc32c(ByteSpan(note).first(note.size() - 4)));
 
   note[0] = std::byte{2};
   const uint32_t checksum = crc32c(ByteSpan(note).first(note.size() - 4));

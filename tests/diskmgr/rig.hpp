@@ -18,6 +18,44 @@ inline Fragment cut(Fragment old, uint64_t bytes) {
   return old;
 }
 
+inline std::shared_ptr<Backend> make_backend(const std::string& kind, const TempDir& dir) {
+  if (kind == "memory") return std::make_shared<MemoryBackend>();
+  if (kind == "direct") {
+    auto direct = open_direct_backend(dir / "dev");
+    if (!direct.is(Code::kUnsupported)) return must(std::move(direct));
+    WARN(direct.error().message);
+  }
+  return must(open_buffered_backend(dir / "dev"));
+}
+
+inline std::vector<Extent> random_extents(Random& random, uint64_t from = 0) {
+  const auto some = [&] {
+    constexpr std::array<uint64_t, 5> kScales{9, 300, 9000, 50000, 150000};
+    if (random.below(4) == 0) return kDiskAlignment * (1 + random.below(3));
+    return 1 + random.below(kScales[random.below(kScales.size())]);
+  };
+  std::vector<Extent> extents(1 + random.below(3));
+  uint64_t end = from;
+  for (Extent& extent : extents) {
+    extent = {.offset = end + (random.below(3) == 0 ? 0 : some()), .length = some()};
+    if (random.below(2) == 0) {
+      extent.pitch = extent.length + some();
+      extent.count = 1 + random.below(std::min<uint64_t>(400, 1 + 600000 / extent.pitch));
+    }
+    end = extent.end();
+  }
+  return extents;
+}
+
+/// Flips a bit of a stored file, behind the device's back.
+inline void flip_bit(Backend& backend, const std::string& name, uint64_t offset) {
+  const auto file = must(backend.open(name));
+  std::array<std::byte, 1> byte{};
+  must(file->read(offset, byte));
+  byte[0] ^= std::byte{4};
+  must(file->write(offset, byte));
+}
+
 /// A formatted device that keeps two fragments open.
 struct Rig {
   explicit Rig(std::shared_ptr<Backend> medium = std::make_shared<MemoryBackend>(),
@@ -32,6 +70,12 @@ struct Rig {
     device.reset();
     notes->crash();
     device = must(Device::open(backend, notes, kIdentity, 2));
+  }
+
+  /// Pushes every other fragment out of the cache.
+  void evict() const {
+    for (uint64_t file = 9000; file < 9002; ++file)
+      static_cast<void>(device->length(fragment(file)));
   }
 
   Result<> write(const Fragment& target, uint64_t offset, ByteSpan bytes) const {
