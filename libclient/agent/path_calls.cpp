@@ -174,8 +174,9 @@ Outcome change_attributes(Call& call, Entry entry) {
     change.atime = ADIOS_TRY(new_time(times[0]));
     change.mtime = ADIOS_TRY(new_time(times[1]));
   }
-  ADIOS_TRY(settled(call, entry.id, false,
-                    [&] { return set_attributes(*call.agent.session(), entry.id, change); }));
+  const SetAttributes command{entry.id, change};
+  ADIOS_TRY(
+      settled(call, entry.id, false, [&] { return call.agent.session()->ask(entry.id, command); }));
   return 0;
 }
 

@@ -72,7 +72,7 @@ Result<> resize(const Request& request, FileId id, uint64_t size, const fuse_fil
 
 /// Before a write, the kernel clears setuid and setgid with a chmod in the writer's name.
 Result<Attributes> apply(Session& session, FileId id, AttributeChange change) {
-  Result<Attributes> changed = set_attributes(session, id, change);
+  Result<Attributes> changed = session.ask(id, SetAttributes{id, change});
   if (!changed.is(Code::kNotPermitted) || !change.mode) return changed;
   const uint32_t differing = ADIOS_TRY(stat(session, id)).mode ^ *change.mode;
   if (differing == 0 || (differing & (*change.mode | ~uint32_t{S_ISUID | S_ISGID})) != 0) {
@@ -80,7 +80,7 @@ Result<Attributes> apply(Session& session, FileId id, AttributeChange change) {
   }
   change.mode.reset();
   change.drop_privileges = true;
-  return set_attributes(session, id, change);
+  return session.ask(id, SetAttributes{id, change});
 }
 
 Result<> set_status(const Request& request, fuse_ino_t node, struct stat* wanted, int fields,
@@ -91,7 +91,10 @@ Result<> set_status(const Request& request, fuse_ino_t node, struct stat* wanted
   if (const auto open = request.mount().files.find(id)) {
     change.mtime ? open->forget_modified() : open->publish();
   }
-  return reply_attributes(request, ADIOS_TRY(apply(request.session(), id, change)));
+  const Attributes changed = ADIOS_TRY(apply(request.session(), id, change));
+  // A change that was made has not failed because a fragment cannot be measured.
+  const Result<Attributes> current = request.with_true_size(changed);
+  return reply_attributes(request, current ? *current : changed);
 }
 
 Result<> get_space(const Request& request, fuse_ino_t /*node*/) {
@@ -149,6 +152,8 @@ Result<> set_extended(const Request& request, fuse_ino_t node, const char* name,
   const FileId id{node};
   const std::string_view text(value, size);
   if (flags != 0 && flags != XATTR_CREATE && flags != XATTR_REPLACE) return fail(Code::kInvalid);
+  // cp -a tries this on every file.
+  if (std::string_view(name).starts_with("system.posix_acl_")) return fail(Code::kUnsupported);
   const auto mode = static_cast<XattrMode>(flags);
   if (name == kLayoutAttribute) {
     return request.reply(set_layout_as(request.session(), id, text, mode));

@@ -96,6 +96,14 @@ Result<> OpenFile::sync(Handle& handle) {
   return handle.file().sync();
 }
 
+std::optional<uint64_t> OpenFile::stored_size() const {
+  const std::lock_guard lock(mutex_);
+  const auto writer = std::ranges::find_if(handles_, &Handle::writable);
+  if (writer == handles_.end()) return std::nullopt;
+  const Result<uint64_t> size = writer->file().size();
+  return size ? std::optional(*size) : std::nullopt;
+}
+
 void OpenFile::invalidate() {
   const std::lock_guard lock(mutex_);
   ++changes_;

@@ -56,6 +56,9 @@ class OpenFile {
   Result<> flush(Handle& handle);
   /// For fsync, which is about the whole file: fails if a delayed write of any handle did.
   Result<> sync(Handle& handle);
+  /// Without the delayed writes, as a handle that writes finds it; none if there is no such handle
+  /// or it fails. A file's only writer need not ask each server for its fragment.
+  std::optional<uint64_t> stored_size() const;
   /// Forgets what was read ahead.
   void invalidate();
 

@@ -57,8 +57,19 @@ Credentials Request::caller() const {
 }
 
 Result<Attributes> Request::current_attributes(FileId id) const {
-  if (const auto open = mount_.files.find(id)) open->publish();
-  return stat(session(), id);
+  const auto open = mount_.files.find(id);
+  if (!open) return stat(session(), id);
+  open->publish();
+  return with_true_size(ADIOS_TRY(session().ask(id, GetRecord{id})).attributes);
+}
+
+Result<Attributes> Request::with_true_size(Attributes recorded) const {
+  if (recorded.settled) return recorded;
+  const auto open = mount_.files.find(recorded.id);
+  const std::optional<uint64_t> size = open ? open->stored_size() : std::nullopt;
+  if (!size) return stat(session(), recorded.id);
+  recorded.size = *size;
+  return recorded;
 }
 
 double Request::attribute_seconds(FileId id) const {

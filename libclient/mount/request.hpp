@@ -55,6 +55,8 @@ class Request {
   /// With the writes that this mount has delayed. The kernel takes any size for the truth, and
   /// drops the pages beyond it.
   Result<Attributes> current_attributes(FileId id) const;
+  /// What the node's record has, with the true size where that has only a lower bound.
+  Result<Attributes> with_true_size(Attributes recorded) const;
   /// How long the kernel may go by the node's attributes.
   double attribute_seconds(FileId id) const;
   /// Gives the kernel a reference to the node.

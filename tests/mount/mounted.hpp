@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include <csignal>
+
 #include "common/unique_fd.hpp"
 #include "tests/tools/support.hpp"
 
@@ -32,12 +34,18 @@ class Mounted {
     std::filesystem::create_directory(path_);
     options.insert(options.begin(), {"mount", path_, "--log", log_});
     ok(island.adios(options));
+    REQUIRE(wait_until([&] { return log().ends_with(": mounted\n"); }));
+    const std::string lines = log();
+    process_ = std::stoi(lines.substr(lines.rfind(" [") + 2));
   }
   Mounted(const Mounted&) = delete;
   Mounted& operator=(const Mounted&) = delete;
   ~Mounted() {
     if (run({"fusermount3", "-u", "-z", path_}).status != 0) return;
-    CHECK(wait_until([&] { return log().ends_with("unmounted\n"); }));
+    const auto ended = [&] { return log().ends_with("unmounted\n"); };
+    // A mount namespace that another test has made meanwhile keeps its copy of the mount in use.
+    if (!wait_until(ended, std::chrono::seconds(2))) ::kill(process_, SIGTERM);
+    CHECK(wait_until(ended));
   }
 
   const std::string& path() const { return path_; }
@@ -47,6 +55,7 @@ class Mounted {
  private:
   std::string path_;
   std::string log_;
+  pid_t process_ = 0;
 };
 
 /// The errno of a system call; zero if it succeeded.
