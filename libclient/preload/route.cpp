@@ -27,7 +27,7 @@ const char* past_entrance(int dirfd, const char* path) {
   if (std::string_view(path).starts_with(dir) && ends_name(path + dir.size())) {
     return path + dir.size();
   }
-  const std::string_view parent(dir.data(), dir.rfind('/') + 1);
+  const std::string_view parent(dir.begin(), dir.begin() + dir.rfind('/') + 1);
   const char* name = parent.end();
   for (const char* at = std::strstr(path, name); at != nullptr; at = std::strstr(at + 1, name)) {
     const char* rest = at + (dir.size() - parent.size());

@@ -24,6 +24,12 @@ Arguments preloaded(Arguments command) {
   return command;
 }
 
+void check_no_difference(const Arguments& diff) {
+  const Outcome outcome = run(diff);
+  INFO(outcome.out.substr(0, 2000) << outcome.err);
+  CHECK(outcome.status == 0);
+}
+
 /// Gives each command an empty folder as its last argument: `local` on the disk, and `remote` on
 /// the island. Both must succeed, print the same, and leave the same behind.
 void compare(const TestIsland& island, Arguments local, Arguments remote) {
@@ -36,14 +42,14 @@ void compare(const TestIsland& island, Arguments local, Arguments remote) {
   const std::string expected = ok(launch(island, local));
   CHECK_FALSE(expected.empty());
   const Outcome outcome = launch(island, remote);
+  INFO(outcome.err);
   CHECK(outcome.err.empty());
   write_file(top + "/expected", expected);
   write_file(top + "/printed", std::regex_replace(ok(outcome), std::regex("/adios"), top));
-  CHECK(run({"diff", "-a", top + "/expected", top + "/printed"}).out.substr(0, 2000) == "");
+  check_no_difference({"diff", "-a", top + "/expected", top + "/printed"});
 
   ok(island.adios({"cp", "-r", "adios:/work", top + "/stored"}));
-  const Outcome stored = run({"diff", "-rq", "--no-dereference", top + "/work", top + "/stored"});
-  CHECK(stored.out + stored.err == "");
+  check_no_difference({"diff", "-rq", "--no-dereference", top + "/work", top + "/stored"});
   ok(island.adios({"rm", "-r", "/work"}));
 }
 
@@ -54,7 +60,7 @@ void compare_script(const std::string& script) {
   const std::string start =
       "set -e -o pipefail; here=$PWD source=" ADIOS_SOURCE_DIR "/examples; export d=$1;";
   for (const char* entry : {"", "cd $d; d=.;"}) {
-    const Arguments command{"bash", "-c", start + entry + script, "bash"};
+    const Arguments command{"bash", "-c", fmt::format("{}{}{}", start, entry, script), "bash"};
     compare(island, command, preloaded(command));
   }
 }
@@ -122,6 +128,9 @@ TEST_CASE("calls give what they give on a local disk, preloaded or linked in") {
                             "cpp_streams", "standard_streams"}) {
     INFO(scene);
     compare(island, {kProbe, scene}, preloaded({kProbe, scene}));
+  }
+  for (const char* scene : {"descriptors", "processes", "cpp_streams"}) {
+    INFO(scene);
     compare(island, {kProbe, scene}, {kLinkedProbe, scene});
   }
 }

@@ -184,7 +184,7 @@ void listings(const std::string& folder) {
   if (directory == nullptr) return;
   show_names(directory);
   ::rewinddir(directory);
-  for (int i = 0; i < 5; ++i) ::readdir(directory);
+  for (int i = 0; i < 5; ++i) SHOW(::readdir(directory) != nullptr);
   const long place = ::telldir(directory);
   const std::string sixth = ::readdir(directory)->d_name;
   ::seekdir(directory, place);

@@ -34,7 +34,7 @@ void c_streams(const std::string& folder) {
   open_stream(path, "wx");
   for (int i = 0; i < 5000; ++i) std::fprintf(stream, "word %d\n", i);
   SHOW(std::ftell(stream));
-  std::rewind(stream);
+  std::rewind(stream);  // NOLINT(bugprone-unsafe-functions): programs call it.
   std::array<char, 16> word{};
   SHOW(std::fscanf(stream, "%15s", word.data()));
   SHOW(std::ungetc('!', stream));
