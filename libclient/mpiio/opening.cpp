@@ -21,29 +21,18 @@ constexpr const char* kStripeHint = "striping_unit";
 constexpr const char* kLayoutHint = "adios_layout";
 constexpr const char* kModeHint = "file_perm";
 
-/// Connections last until the process ends. A faulty island file is read again at the next call.
-Result<std::pair<SessionPtr, Path>> resolve_name(const std::string& name) {
+/// Connections last until the process ends. Settings that cannot be read are tried again next time.
+Islands& islands() {
   static std::mutex mutex;
-  static Islands* configured = nullptr;
-  static Islands* others = nullptr;
-  std::unique_lock lock(mutex);
-  Islands* islands = configured;
-  if (islands == nullptr) {
-    Result<Settings> settings = load_settings("");
-    if (settings) {
-      islands = configured = new Islands(std::move(settings));
-    } else {
-      if (!Path(name).names_island)
-        return Error{Code::kConfig, settings.error().message}.within(name);
-      if (others == nullptr) others = new Islands(std::move(settings));
-      islands = others;
-    }
-  }
-  lock.unlock();
-  auto resolved = islands->resolve(name);
-  // Whatever keeps the island away, it must not pass for a missing file.
-  if (!resolved) return Error{Code::kUnreachable, resolved.error().message}.within(printable(name));
-  return resolved;
+  static Islands* known = nullptr;
+  static std::optional<std::string> fault;
+  const std::lock_guard lock(mutex);
+  if (known != nullptr && !fault) return *known;
+  Result<Settings> settings = load_settings("");
+  const auto now = settings ? std::nullopt : std::optional(settings.error().message);
+  if (known == nullptr || now != fault) known = new Islands(std::move(settings));
+  fault = now;
+  return *known;
 }
 
 Result<OpenOptions> options_of(int amode) {
@@ -184,6 +173,16 @@ bool is_island_name(const char* name) {
   return name != nullptr && std::ranges::any_of(kPrefixes, [&](std::string_view prefix) {
            return std::string_view(name).starts_with(prefix);
          });
+}
+
+Result<std::pair<SessionPtr, Path>> resolve_name(std::string name) {
+  if (name.starts_with(kNameGuard) && is_island_name(name.c_str() + kNameGuard.size())) {
+    name.erase(0, kNameGuard.size());
+  }
+  auto resolved = islands().resolve(name);
+  // Whatever keeps the island away, it must not pass for a missing file.
+  if (!resolved) return Error{Code::kUnreachable, resolved.error().message}.within(printable(name));
+  return resolved;
 }
 
 Result<Opening> open_together(const Team& team, const std::string& name, int amode, MPI_Info info) {

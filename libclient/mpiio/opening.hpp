@@ -11,6 +11,12 @@ namespace adios::mpiio {
 /// Whether a file name is ours. All others are Open MPI's.
 bool is_island_name(const char* name);
 
+/// May stand in front of an island name, and changes nothing. Whoever cuts off its "adios:" is left
+/// with a path that can be no local file.
+constexpr std::string_view kNameGuard = "adios:/dev/null/";
+
+Result<std::pair<SessionPtr, Path>> resolve_name(std::string name);
+
 struct Opening {
   FilePtr file;
   uint64_t position = 0;                     ///< Where all file pointers start.
