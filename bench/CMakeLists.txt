@@ -1,2 +1,9 @@
 adios_library(bench PUBLIC adios_common
               PRIVATE adios_libclient adios_conf nlohmann_json::nlohmann_json Threads::Threads)
+
+# Open MPI does not run cleanly under a sanitizer, and a timing there says nothing.
+if(MPI_C_FOUND AND NOT ADIOS_SANITIZE)
+  add_executable(ad_checkpoint checkpoint_ranks.c)
+  target_link_libraries(ad_checkpoint PRIVATE MPI::MPI_C)
+  add_dependencies(ad_checkpoint adios-island-mpiio)
+endif()

@@ -19,6 +19,7 @@ struct BenchOptions {
   std::vector<std::string> workloads;  ///< Empty: all.
   std::string routing;                 ///< Empty: the island's own setting.
   bool json = false;
+  std::string peer_folder;  ///< On another file system, to compare checkpoints with. Empty: none.
 };
 
 /// Measures on islands of its own, and leaves no server or file behind. The report goes to

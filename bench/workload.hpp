@@ -23,6 +23,7 @@ struct Workload {
   Result<> (*run)(const Context&);
 };
 
+Result<> run_checkpoint(const Context& context);
 Result<> run_failover(const Context& context);
 Result<> run_footprint(const Context& context);
 Result<> run_sequential(const Context& context);
@@ -34,7 +35,8 @@ Result<> run_preload(const Context& context);
 inline constexpr std::array kWorkloads{
     Workload{"footprint", run_footprint}, Workload{"sequential", run_sequential},
     Workload{"pieces", run_pieces},       Workload{"names", run_names},
-    Workload{"preload", run_preload},     Workload{"failover", run_failover},
+    Workload{"preload", run_preload},     Workload{"checkpoint", run_checkpoint},
+    Workload{"failover", run_failover},
 };
 
 inline double in_mib(uint64_t bytes) { return static_cast<double>(bytes) / kMiB; }

@@ -9,6 +9,7 @@ Result<> run(const Arguments& arguments) {
   BenchOptions options;
   options.adios_program = ADIOS_TRY(own_program());
   options.folder = arguments.text("dir");
+  options.peer_folder = arguments.text("peer");
   options.file_bytes = arguments.size("size").value_or(options.file_bytes);
   options.runs = arguments.count("runs").value_or(options.runs);
   options.routing = arguments.text("routing");
@@ -29,6 +30,8 @@ Command bench_command() {
   return {.name = "bench",
           .summary = "Measure islands of its own against a plain file and a bare TCP stream",
           .options = {{"--dir", Takes::kText, "DIR", "A folder on the disk to measure"},
+                      {"--peer", Takes::kText, "DIR",
+                       "A folder on another file system, for checkpoint"},
                       {"--servers", Takes::kCounts, "N,...", "Island sizes (default: 1,2,4)"},
                       {"--size", Takes::kSize, "SIZE", "Of the file (default: 1GiB)"},
                       {"--runs", Takes::kCount, "N", "Of each measurement (default: 3)"},

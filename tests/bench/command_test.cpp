@@ -28,7 +28,7 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
   for (const auto& row : report.at("results")) {
     rows.insert(fmt::format("{} {} {}", row.at("workload").get<std::string>(),
                             row.at("system").get<std::string>(), row.at("servers").get<int>()));
-    CHECK(row.at("clients").get<int>() == 1);
+    CHECK(row.at("clients").get<int>() == (row.at("workload") == "checkpoint" ? 4 : 1));
     CHECK_FALSE(row.at("unit").get<std::string>().empty());
     CHECK(row.at("min").get<double>() == row.at("median").get<double>());
     CHECK(row.at("max").get<double>() == row.at("median").get<double>());
@@ -45,6 +45,9 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
   for (const char* name : {"names-create", "names-stat", "names-delete"}) {
     for (const char* system : {"island", "tenth"})
       expected.insert(fmt::format("{} {} 2", name, system));
+  }
+  if (std::filesystem::exists(test::program("ad_checkpoint"))) {
+    expected.insert({"checkpoint disk 0", "checkpoint two-phase 2", "checkpoint island 2"});
   }
   CHECK(rows == expected);
   CHECK(std::filesystem::is_empty(folder.path()));
