@@ -299,8 +299,7 @@ TEST_CASE("pieces of 5 and 7 bytes cost a disk call and a message for each buffe
       CAPTURE(writing, name);
       const ServerCounters& then = before.at(name);
       CHECK(now.disk_calls > then.disk_calls);
-      // Each end of a buffer may lie inside a block, which must be checked whole.
-      CHECK(now.disk_calls - then.disk_calls <= 3 * buffers);
+      CHECK(now.disk_calls - then.disk_calls <= buffers);
       // A write's buffer is pulled and acknowledged; a few messages are about the record.
       CHECK(now.traffic.messages_sent - then.traffic.messages_sent <= 2 * buffers + 8);
     }
