@@ -25,7 +25,7 @@ using namespace std::chrono_literals;
 
 /// The one that goes with the MPI of this build; empty if the build has none.
 constexpr std::string_view kMpirun = ADIOS_MPIRUN;
-constexpr uint32_t kServersWithoutHosts = 4;
+constexpr size_t kServersWithoutHosts = 4;
 /// For mpirun to reach the hosts, on top of the time that the ranks give their servers.
 constexpr Duration kReachTime = 60s;
 constexpr Duration kMpirunExitTime = 10s;
@@ -44,9 +44,17 @@ bool in_allocation() {
                              [](const char* name) { return std::getenv(name) != nullptr; });
 }
 
-/// `servers` is the number asked for, or that of the island.
+/// None for one a host. An existing island gets that, as its data may be on any of the hosts.
+std::optional<size_t> rank_count(const Arguments& arguments, std::optional<size_t> existing) {
+  const bool has_hosts = arguments.has("hostfile") || in_allocation() ||
+                         has_any(arguments.operands, {"-H", "-host", "-hostfile", "-machinefile"});
+  if (existing) return has_hosts ? std::nullopt : existing;
+  if (arguments.has("servers")) return *arguments.count("servers");
+  return has_hosts ? std::nullopt : std::optional(kServersWithoutHosts);
+}
+
 Result<std::vector<std::string>> mpirun_words(const Arguments& arguments,
-                                              std::optional<uint32_t> servers) {
+                                              std::optional<size_t> ranks) {
   const std::span theirs = std::span(arguments.operands).subspan(1);
   std::vector<std::string> words{std::string(kMpirun)};
   if (::geteuid() == 0) words.emplace_back("--allow-run-as-root");
@@ -55,14 +63,13 @@ Result<std::vector<std::string>> mpirun_words(const Arguments& arguments,
     if (::access(hostfile.c_str(), R_OK) != 0) return from_errno(errno, printable(hostfile));
     words.insert(words.end(), {"--hostfile", hostfile});
   }
-  if (!has_any(theirs, {"-n", "-np", "-c", "-N", "-npernode", "-pernode", "-map-by"})) {
-    const bool has_hosts = arguments.has("hostfile") || in_allocation() ||
-                           has_any(theirs, {"-H", "-host", "-hostfile", "-machinefile"});
-    if (!servers && !has_hosts) servers = kServersWithoutHosts;
-    words.insert(words.end(), {"--map-by", servers ? "node" : "ppr:1:node"});
+  const bool counted_by_them = has_any(theirs, {"-n", "-np", "-c"});
+  const bool placed_by_them = has_any(theirs, {"-N", "-npernode", "-pernode", "-map-by"});
+  if (ranks && !counted_by_them && (!placed_by_them || arguments.has("servers"))) {
+    words.insert(words.end(), {"-n", std::to_string(*ranks)});
   }
-  if (servers && !has_any(theirs, {"-n", "-np", "-c", "-N", "-npernode", "-pernode"})) {
-    words.insert(words.end(), {"-n", std::to_string(*servers)});
+  if (!placed_by_them) {
+    words.insert(words.end(), {"--map-by", ranks || counted_by_them ? "node" : "ppr:1:node"});
   }
   words.insert(words.end(), theirs.begin(), theirs.end());
   words.push_back(fs::path(ADIOS_TRY(own_program())).replace_filename(kSupervisorProgram));
@@ -209,7 +216,7 @@ Result<> launch_island(const fs::path& file, const Arguments& arguments) {
   for (const auto& [key, value] : arguments.overrides.flags) order.flags.push_back({key, value});
   order.island = ADIOS_TRY(read_island_copy(file.parent_path()));
 
-  std::optional<uint32_t> ranks = order.servers;
+  std::optional<size_t> existing;
   Duration server_time = kLeastServerStartTime;
   if (!order.island.yaml.empty()) {
     const Settings settings = ADIOS_TRY(load_settings(file, arguments.overrides));
@@ -218,12 +225,13 @@ Result<> launch_island(const fs::path& file, const Arguments& arguments) {
       note(fmt::format("{} up already", counted(settings.servers.size(), "server")));
       return {};
     }
-    ranks = settings.servers.size();
+    existing = settings.servers.size();
     server_time = std::max(server_time, settings.tuning.timeout);
   }
 
   set_mpirun_defaults();
-  const std::vector<std::string> words = ADIOS_TRY(mpirun_words(arguments, ranks));
+  const std::vector<std::string> words =
+      ADIOS_TRY(mpirun_words(arguments, rank_count(arguments, existing)));
   Mpirun mpirun;
   ADIOS_TRY(mpirun.start(words, order, file.parent_path() / "launch.log"));
   const IslandCopy island = ADIOS_TRY(mpirun.await_verdict(kReachTime + server_time));

@@ -5,29 +5,15 @@
 
 #include <condition_variable>
 #include <list>
-#include <memory>
 #include <mutex>
 #include <set>
 #include <thread>
 #include <vector>
 
-#include "common/bytes.hpp"
+#include "comm/mpi/parcel.hpp"
 #include "common/loop.hpp"
 
 namespace adios::mpi {
-
-/// One MPI message, to or from `rank`.
-struct Parcel {
-  /// The bytes are not initialised.
-  Parcel(int its_rank, size_t its_size)
-      : rank(its_rank), size(its_size), memory(std::make_unique_for_overwrite<std::byte[]>(size)) {}
-
-  MutableByteSpan bytes() const { return {memory.get(), size}; }
-
-  int rank;
-  size_t size;
-  std::unique_ptr<std::byte[]> memory;
-};
 
 /// Parcels between two ranks keep their order. Each is received at once, so it is for the users to
 /// bound what is under way.

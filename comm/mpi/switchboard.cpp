@@ -120,7 +120,7 @@ void Switchboard::raise(Line& line) {
 
 /// Only a Switchboard sends on the communicator, so its parcels are well formed.
 void Switchboard::receive(Parcel parcel) {
-  Label label{};
+  Label label;
   ADIOS_INVARIANT(parcel.size >= sizeof label);
   std::memcpy(&label, parcel.memory.get(), sizeof label);
   const LineEnd end{parcel.rank, label.serial, label.from_dialler == 0};

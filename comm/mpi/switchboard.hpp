@@ -12,8 +12,8 @@ namespace adios::mpi {
 
 /// The most that one end of a line may have sent and the other not yet used.
 constexpr size_t kWindowBytes = kMiB;
-/// The most bytes of a stream in one MPI message.
-constexpr size_t kSegmentBytes = 256 * kKiB;
+/// The most bytes of a stream in one parcel, which also has a label.
+constexpr size_t kSegmentBytes = kMaxParcelBytes - kKiB;
 
 /// One end of a line.
 struct LineEnd {

@@ -128,6 +128,13 @@ serving 10.77.0.{4,2,3}
 data_is_there
 down
 
+echo "== more hosts than servers, with the data on the last"
+launch /run/local/small "node3" --servers 2
+down
+launch /run/local/small "node1 node2 node3"
+serving 10.77.0.{3,3}
+down
+
 echo "== ranks that serve, on local disks"
 job() {
   ADIOS_TRANSPORT=mpi "$mpirun" --allow-run-as-root --bind-to none -x ADIOS_TRANSPORT -H "$1" "$job_files" /run/local/job "${@:2}"
