@@ -15,7 +15,7 @@ namespace adios::bench {
 namespace {
 
 constexpr uint32_t kCheckpointRanks = 4;
-/// The ranks hold the whole cube in memory, and twice over for two-phase I/O.
+/// The ranks hold the whole cube in memory.
 constexpr uint64_t kMaxCubeSide = 512;
 
 uint64_t cube_bytes(uint64_t side) { return side * side * side * sizeof(double); }
@@ -81,7 +81,7 @@ Result<> run_checkpoint(const Context& context) {
   const uint32_t servers = std::ranges::max(options.servers);
   std::vector<CheckpointTarget> targets{
       {{"disk", 0, kCheckpointRanks}, context.scratch + "/checkpoint"},
-      {{"two-phase", servers, kCheckpointRanks}, "adios:/checkpoint", "two-phase"},
+      {{"independent", servers, kCheckpointRanks}, "adios:/checkpoint", "independent"},
       {{"island", servers, kCheckpointRanks}, "adios:/checkpoint"}};
   std::unique_ptr<Scratch> on_peer;
   if (!options.peer_folder.empty()) {

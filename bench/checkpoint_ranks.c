@@ -1,6 +1,6 @@
 /* ad_checkpoint: the MPI program of the benchmark's checkpoint workload.
  *
- * ad_checkpoint FILE SIDE collective|two-phase RESULT
+ * ad_checkpoint FILE SIDE collective|independent RESULT
  *
  * Four ranks hold a cube of SIDE^3 doubles, cut in two along each of its two fastest axes. They
  * write it to the new FILE, read it back to check it, and delete it. The seconds from the open to
@@ -27,14 +27,6 @@ static void require(bool holds, const char* complaint) {
 
 static size_t cells_per_rank(void) { return (size_t)side * half * half; }
 
-/* Its pages are touched, so that no fault is timed. */
-static double* new_block(void) {
-  double* const block = malloc(cells_per_rank() * sizeof(double));
-  require(block != NULL, "out of memory");
-  memset(block, 0xff, cells_per_rank() * sizeof(double));
-  return block;
-}
-
 /* A cell holds its own index in the cube. */
 static double value_of(size_t cell) {
   const size_t plane = cell / half / half;
@@ -43,69 +35,34 @@ static double value_of(size_t cell) {
   return (double)((plane * side + row) * side + column);
 }
 
-/* The cells that `owner` has in so many planes of the cube. */
-static MPI_Datatype quarter(int owner, int planes) {
-  MPI_Datatype type = MPI_DATATYPE_NULL;
-  MPI_Type_create_subarray(3, (int[]){planes, side, side}, (int[]){planes, half, half},
-                           (int[]){0, owner / 2 * half, owner % 2 * half}, MPI_ORDER_C, MPI_DOUBLE,
-                           &type);
-  MPI_Type_commit(&type);
-  return type;
-}
-
-static MPI_File open_cube(const char* name, int mode, bool own_quarter) {
+static MPI_File open_cube(const char* name, int mode) {
+  MPI_Datatype mine = MPI_DATATYPE_NULL;
+  MPI_Type_create_subarray(3, (int[]){side, side, side}, (int[]){side, half, half},
+                           (int[]){0, rank / 2 * half, rank % 2 * half}, MPI_ORDER_C, MPI_DOUBLE,
+                           &mine);
+  MPI_Type_commit(&mine);
   MPI_File file = MPI_FILE_NULL;
   MPI_File_open(MPI_COMM_WORLD, name, mode, MPI_INFO_NULL, &file);
-  if (own_quarter) {
-    MPI_Datatype mine = quarter(rank, side);
-    MPI_File_set_view(file, 0, MPI_DOUBLE, mine, "native", MPI_INFO_NULL);
-    MPI_Type_free(&mine);
-  }
+  MPI_File_set_view(file, 0, MPI_DOUBLE, mine, "native", MPI_INFO_NULL);
+  MPI_Type_free(&mine);
   return file;
 }
 
-/* Two-phase I/O at its best: one exchange, after which each rank writes one run of whole planes. */
-static void write_in_two_phases(MPI_File file, const double* block, double* slab) {
-  const int share = (int)(cells_per_rank() / kRanks);
-  int sent[kRanks];
-  int sent_from[kRanks];
-  MPI_Datatype sent_as[kRanks];
-  MPI_Datatype received_as[kRanks];
-  for (int peer = 0; peer < kRanks; ++peer) {
-    sent[peer] = share;
-    sent_from[peer] = peer * share * (int)sizeof(double);
-    sent_as[peer] = MPI_DOUBLE;
-    received_as[peer] = quarter(peer, side / kRanks);
-  }
-  MPI_Alltoallw(block, sent, sent_from, sent_as, slab, (int[kRanks]){1, 1, 1, 1}, (int[kRanks]){0},
-                received_as, MPI_COMM_WORLD);
-  for (int peer = 0; peer < kRanks; ++peer) MPI_Type_free(&received_as[peer]);
-  const size_t offset = rank * cells_per_rank() * sizeof(double);
-  MPI_File_write_at(file, (MPI_Offset)offset, slab, (int)cells_per_rank(), MPI_DOUBLE,
-                    MPI_STATUS_IGNORE);
-}
-
-static double time_checkpoint(const char* name, const double* block, bool two_phases) {
-  double* const slab = two_phases ? new_block() : NULL;
+static double time_checkpoint(const char* name, const double* block, bool collective) {
   MPI_Barrier(MPI_COMM_WORLD);
   const double start = MPI_Wtime();
-  MPI_File file = open_cube(name, MPI_MODE_CREATE | MPI_MODE_EXCL | MPI_MODE_WRONLY, !two_phases);
-  if (two_phases) {
-    write_in_two_phases(file, block, slab);
-  } else {
-    MPI_File_write_all(file, block, (int)cells_per_rank(), MPI_DOUBLE, MPI_STATUS_IGNORE);
-  }
+  MPI_File file = open_cube(name, MPI_MODE_CREATE | MPI_MODE_EXCL | MPI_MODE_WRONLY);
+  (collective ? MPI_File_write_all : MPI_File_write)(file, block, (int)cells_per_rank(), MPI_DOUBLE,
+                                                     MPI_STATUS_IGNORE);
   MPI_File_sync(file);
   MPI_File_close(&file);
   MPI_Barrier(MPI_COMM_WORLD);
-  const double seconds = MPI_Wtime() - start;
-  free(slab);
-  return seconds;
+  return MPI_Wtime() - start;
 }
 
 static void check_and_delete(const char* name, double* block) {
   memset(block, 0xff, cells_per_rank() * sizeof(double));
-  MPI_File file = open_cube(name, MPI_MODE_RDONLY | MPI_MODE_DELETE_ON_CLOSE, true);
+  MPI_File file = open_cube(name, MPI_MODE_RDONLY | MPI_MODE_DELETE_ON_CLOSE);
   MPI_File_read_all(file, block, (int)cells_per_rank(), MPI_DOUBLE, MPI_STATUS_IGNORE);
   MPI_File_close(&file);
   for (size_t cell = 0; cell < cells_per_rank(); ++cell) {
@@ -126,9 +83,10 @@ int main(int argc, char** argv) {
   side = (int)wanted;
   half = side / 2;
 
-  double* const block = new_block();
+  double* const block = malloc(cells_per_rank() * sizeof(double));
+  require(block != NULL, "out of memory");
   for (size_t cell = 0; cell < cells_per_rank(); ++cell) block[cell] = value_of(cell);
-  const double seconds = time_checkpoint(argv[1], block, strcmp(argv[3], "two-phase") == 0);
+  const double seconds = time_checkpoint(argv[1], block, strcmp(argv[3], "collective") == 0);
   check_and_delete(argv[1], block);
   free(block);
   if (rank == 0) {

@@ -134,6 +134,14 @@ Result<uint64_t> Access::perform(BufferedFile& file) const {
   return atomic ? under_lock(file.file(), buffer.flow, view->tiling.hull(positions), move) : move();
 }
 
+ByteSpan Access::packed(Range positions, std::byte* room) const {
+  if (positions.empty()) return {};
+  const uint64_t from = positions.begin - position;
+  if (memory->is_solid()) return {address_of(*this, memory->low) + from, positions.size()};
+  copy_stage(*this, from, {room, positions.size()}).take();
+  return {room, positions.size()};
+}
+
 Result<uint64_t> under_lock(File& file, Flow flow, Range offsets,
                             const std::function<Result<uint64_t>()>& work) {
   static std::atomic<uint64_t> last_owner = 0;

@@ -36,6 +36,8 @@ struct Access {
   }
   /// Returns the bytes moved, as they count in memory.
   Result<uint64_t> perform(BufferedFile& file) const;
+  /// A native write's bytes for some of its positions: where they lie, or else copied to `room`.
+  ByteSpan packed(Range positions, std::byte* room) const;
 
   TypedBuffer buffer;
   TypePtr memory;  ///< All `count` items.

@@ -50,13 +50,13 @@ constexpr Start::Kind kOrdered = Start::Kind::kInRankOrder;
              file->end_split(kind, flow, status))
 
 /// Table 13.1 of the standard, for `verb` read or write.
-#define ADIOS_ACCESSES(verb, Data, flow)                                                         \
+#define ADIOS_ACCESSES(verb, Data, flow, together)                                               \
   ADIOS_ACCESS_AT(verb##_at, Data, flow, transfer, MPI_Status);                                  \
-  ADIOS_ACCESS_AT(verb##_at_all, Data, flow, transfer, MPI_Status);                              \
+  ADIOS_ACCESS_AT(verb##_at_all, Data, flow, together, MPI_Status);                              \
   ADIOS_ACCESS_AT(i##verb##_at, Data, flow, start_transfer, MPI_Request);                        \
   ADIOS_ACCESS_AT(i##verb##_at_all, Data, flow, start_transfer, MPI_Request);                    \
   ADIOS_ACCESS(verb, Data, flow, kOwn, transfer, MPI_Status);                                    \
-  ADIOS_ACCESS(verb##_all, Data, flow, kOwn, transfer, MPI_Status);                              \
+  ADIOS_ACCESS(verb##_all, Data, flow, kOwn, together, MPI_Status);                              \
   ADIOS_ACCESS(i##verb, Data, flow, kOwn, start_transfer, MPI_Request);                          \
   ADIOS_ACCESS(i##verb##_all, Data, flow, kOwn, start_transfer, MPI_Request);                    \
   ADIOS_ACCESS(verb##_shared, Data, flow, kShared, transfer, MPI_Status);                        \
@@ -73,8 +73,8 @@ constexpr Start::Kind kOrdered = Start::Kind::kInRankOrder;
 
 // NOLINTEND(bugprone-macro-parentheses)
 
-ADIOS_ACCESSES(read, void*, Flow::kRead);
-ADIOS_ACCESSES(write, const void*, Flow::kWrite);
+ADIOS_ACCESSES(read, void*, Flow::kRead, transfer);
+ADIOS_ACCESSES(write, const void*, Flow::kWrite, write_together);
 
 ADIOS_SIMPLE_CALL(set_size, MPI_Offset);
 ADIOS_SIMPLE_CALL(preallocate, MPI_Offset);
@@ -88,7 +88,7 @@ ADIOS_SIMPLE_CALL(get_position, MPI_Offset*);
 ADIOS_SIMPLE_CALL(get_position_shared, MPI_Offset*);
 
 ADIOS_CALL(sync, (MPI_File fh), (fh), file->sync());
-// Every hint that we know is fixed when the file is made.
+// Every hint that we know is fixed by the open.
 ADIOS_CALL(set_info, (MPI_File fh, MPI_Info info), (fh, info), adios::Result<>());
 ADIOS_CALL(seek, (MPI_File fh, MPI_Offset offset, int whence), (fh, offset, whence),
            file->seek(offset, whence));

@@ -16,8 +16,8 @@ struct Start {
 };
 
 /// The calls of MPI 3.1, chapter 13, with the same names. Safe from any thread. Those that the
-/// standard makes collective are so here, except for reads and writes that are not in rank order:
-/// each process sends those to the servers by itself.
+/// standard makes collective are so here, except for reads and writes: only those in rank order,
+/// and `write_together`, wait for other processes.
 class IslandFile {
  public:
   /// Takes over `team`.
@@ -49,6 +49,7 @@ class IslandFile {
 
   /// All reads and writes: blocking, with a request, and split.
   Result<> transfer(Start start, const TypedBuffer& buffer, MPI_Status* status);
+  Result<> write_together(Start start, const TypedBuffer& buffer, MPI_Status* status);
   Result<> start_transfer(Start start, const TypedBuffer& buffer, MPI_Request* request);
   Result<> begin_split(Start start, const TypedBuffer& buffer);
   Result<> end_split(Start::Kind kind, Flow flow, MPI_Status* status);

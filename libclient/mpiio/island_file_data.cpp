@@ -2,6 +2,7 @@
 #include "libclient/group.hpp"
 #include "libclient/mpiio/errors.hpp"
 #include "libclient/mpiio/island_file.hpp"
+#include "libclient/mpiio/two_phase.hpp"
 
 namespace adios::mpiio {
 namespace {
@@ -132,6 +133,18 @@ Result<> IslandFile::transfer(Start start, const TypedBuffer& buffer, MPI_Status
   set_status(status, 0);
   const Access access = ADIOS_TRY(plan(start, buffer));
   set_status(status, ADIOS_TRY(perform(access)));
+  return {};
+}
+
+Result<> IslandFile::write_together(Start start, const TypedBuffer& buffer, MPI_Status* status) {
+  if (hints_.at(kBufferingHint) == "false") return transfer(start, buffer, status);
+  set_status(status, 0);
+  const Result<Access> access = plan(start, buffer);
+  const Result<bool> written = write_in_two_phases(team_, access ? &*access : nullptr, file_);
+  if (!written || *written) unsynced_ = true;
+  if (!written) return written.error();
+  if (!access) return access.error();
+  set_status(status, *written ? access->stored_bytes() : ADIOS_TRY(perform(*access)));
   return {};
 }
 

@@ -200,6 +200,8 @@ Result<Opening> open_together(const Team& team, const std::string& name, int amo
   opening.hints = {{"filename", name},
                    {kModeHint, fmt::format("{:04o}", opening.file->attributes().mode)},
                    {kWidthHint, std::to_string(layout.slots.size())}};
+  const bool unbuffered = team.any(hint(info, kBufferingHint) == "false");
+  opening.hints[kBufferingHint] = unbuffered ? "false" : "true";
   if (layout.stripe_bytes != 0) {
     opening.hints[kStripeHint] = std::to_string(layout.stripe_bytes);
   } else if (team.any(opener.follows_descriptor())) {

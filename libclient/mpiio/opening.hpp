@@ -17,6 +17,9 @@ constexpr std::string_view kNameGuard = "adios:/dev/null/";
 
 Result<std::pair<SessionPtr, Path>> resolve_name(std::string name);
 
+/// Always among the hints in effect, as "true" or "false", and the same on all ranks.
+constexpr const char* kBufferingHint = "collective_buffering";
+
 struct Opening {
   FilePtr file;
   uint64_t position = 0;                     ///< Where all file pointers start.

@@ -1,7 +1,7 @@
 #include "libclient/mpiio/team.hpp"
 
 #include <array>
-#include <vector>
+#include <numeric>
 
 #include "libclient/mpiio/errors.hpp"
 
@@ -33,7 +33,7 @@ MPI_Group Team::group() const {
 
 Error Team::share(const Error* own, int root) const {
   struct {
-    Code code;
+    Code code = Code::kIo;
     std::array<char, 1024> text;
   } packet{};
   if (rank_ == root) {
@@ -76,6 +76,29 @@ uint64_t Team::running_sum(uint64_t own) const {
   uint64_t sum = 0;
   PMPI_Scan(&own, &sum, 1, MPI_UINT64_T, MPI_SUM, comm_);
   return sum;
+}
+
+std::vector<Bytes> Team::gather(ByteSpan own) const {
+  const int own_bytes = static_cast<int>(own.size());
+  std::vector<int> sizes(size_);
+  std::vector<int> starts(size_);
+  PMPI_Allgather(&own_bytes, 1, MPI_INT, sizes.data(), 1, MPI_INT, comm_);
+  std::exclusive_scan(sizes.begin(), sizes.end(), starts.begin(), 0);
+  Bytes joined(starts.back() + sizes.back());
+  PMPI_Allgatherv(own.data(), own_bytes, MPI_BYTE, joined.data(), sizes.data(), starts.data(),
+                  MPI_BYTE, comm_);
+  std::vector<Bytes> all(size_);
+  for (int rank = 0; rank < size_; ++rank) {
+    all[rank].assign(joined.begin() + starts[rank], joined.begin() + starts[rank] + sizes[rank]);
+  }
+  return all;
+}
+
+void Team::trade(int to, ByteSpan sent, int from, MutableByteSpan received) const {
+  PMPI_Sendrecv(sent.data(), static_cast<int>(sent.size()), MPI_BYTE,
+                sent.empty() ? MPI_PROC_NULL : to, 0, received.data(),
+                static_cast<int>(received.size()), MPI_BYTE,
+                received.empty() ? MPI_PROC_NULL : from, 0, comm_, MPI_STATUS_IGNORE);
 }
 
 }  // namespace adios::mpiio

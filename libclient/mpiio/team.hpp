@@ -5,7 +5,9 @@
 
 #include <functional>
 #include <initializer_list>
+#include <vector>
 
+#include "common/bytes.hpp"
 #include "common/result.hpp"
 
 namespace adios::mpiio {
@@ -29,6 +31,10 @@ class Team {
   bool any(bool own) const;
   /// Over this rank and those below it. The last rank returns only when all have called.
   uint64_t running_sum(uint64_t own) const;
+  /// What each rank gave, by rank. Together they give less than 2 GiB.
+  std::vector<Bytes> gather(ByteSpan own) const;
+  /// Between three ranks only. Each side knows the size, and nothing travels if that is 0.
+  void trade(int to, ByteSpan sent, int from, MutableByteSpan received) const;
 
  private:
   Team() = default;

@@ -106,9 +106,8 @@ void Tiling::compile() {
   if (!compiled) return;
   view_ = std::move(compiled).take();
   view_limit_ = apart ? limit() : tile.size.stored_bytes;
-  if (maker.blocks() > kCheapBlocks) {
-    least_view_bytes_ = tile.size.stored_bytes / pieces_of(tile) * (maker.blocks() / 2);
-  }
+  if (!tile.is_dense()) mean_piece_bytes_ = tile.size.stored_bytes / pieces_of(tile);
+  if (maker.blocks() > kCheapBlocks) least_view_bytes_ = mean_piece_bytes_ * (maker.blocks() / 2);
 }
 
 bool Tiling::travels_as_view(Range positions) const {

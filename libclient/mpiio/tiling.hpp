@@ -14,6 +14,11 @@ class Tiling {
   /// Positions end here, at the largest file offset.
   uint64_t limit() const { return tiles_->size.stored_bytes; }
   Arrangement arrangement() const { return filetype_->arrangement; }
+  uint64_t mean_piece_bytes() const { return mean_piece_bytes_; }
+  /// The view, if it has few blocks and is right for `positions`.
+  const View* small_view(Range positions) const {
+    return positions.end <= view_limit_ && least_view_bytes_ == 0 ? view_.view() : nullptr;
+  }
 
   /// The file offset of a position. Where there is none, kMaxFileBytes; with an empty filetype,
   /// the displacement.
@@ -40,6 +45,7 @@ class Tiling {
   TypePtr filetype_;
   TypePtr tiles_;
   FileView view_;
+  uint64_t mean_piece_bytes_ = kMaxFileBytes;
   uint64_t view_limit_ = 0;        ///< The view is right for the positions below this.
   uint64_t least_view_bytes_ = 0;  ///< A list of the pieces of a smaller call is shorter.
 };

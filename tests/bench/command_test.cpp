@@ -47,7 +47,7 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
       expected.insert(fmt::format("{} {} 2", name, system));
   }
   if (std::filesystem::exists(test::program("ad_checkpoint"))) {
-    expected.insert({"checkpoint disk 0", "checkpoint two-phase 2", "checkpoint island 2"});
+    expected.insert({"checkpoint disk 0", "checkpoint independent 2", "checkpoint island 2"});
   }
   CHECK(rows == expected);
   CHECK(std::filesystem::is_empty(folder.path()));

@@ -56,6 +56,27 @@ def every_call_with_an_offset_or_a_pointer_of_its_own_moves_the_right_data():
 
 
 @case
+def a_collective_write_of_short_pieces_keeps_the_gaps_between_them():
+    """Large enough for two rounds of two-phase I/O. The last rank has nothing to write."""
+    rows, columns, skipped = 45_000, 101, 7
+    with opened() as file:
+        if RANK == 0:
+            file.Write_at(0, np.full(rows * columns + 1, -1, np.int32))
+        grid = ints(range(rows * columns)).reshape(rows, columns)
+        part = MPI.INT.Create_subarray([3, columns], [3, 30], [0, 31 * min(RANK, 2)]).Commit()
+        file.Set_view(4, MPI.INT, part)
+        mine = grid[skipped:, 31 * RANK:31 * RANK + 30]
+        if RANK == 1:
+            scattered = MPI.INT.Create_subarray(grid.shape, mine.shape, [skipped, 31]).Commit()
+            data = [grid, 1, scattered]
+        else:
+            data = mine.copy() if RANK < 3 else ints([])
+        same(counted(file.Write_at_all, 30 * skipped, data), mine.size if RANK < 3 else 0)
+        grid[:skipped] = grid[:, 30::31] = grid[:, 92:] = -1
+        same(content(file, np.int32), np.append(-1, grid))
+
+
+@case
 def ordered_calls_go_in_rank_order():
     with opened() as file:
         file.Set_view(0, MPI.INT, MPI.INT)
@@ -302,7 +323,8 @@ def hints_set_the_layout_and_are_reported():
     with opened("adios:/striped", MPI.MODE_RDWR | MPI.MODE_CREATE, striping_factor=1) as file:
         file.Set_info(MPI.INFO_ENV)
         same(dict(file.Get_info()), {"filename": "adios:/striped", "file_perm": "0600",
-                                     "striping_factor": "2", "striping_unit": "8192"})
+                                     "striping_factor": "2", "striping_unit": "8192",
+                                     "collective_buffering": "true"})
     with opened("adios:/described", adios_layout=sys.argv[2]) as file:
         same(file.Get_info()["adios_layout"], sys.argv[2])
     for key in ("striping_factor", "striping_unit", "adios_layout", "file_perm"):

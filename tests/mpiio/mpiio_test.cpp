@@ -144,8 +144,14 @@ TEST_CASE("a subarray of a million pieces costs one request to each server") {
   constexpr int kServers = 2;
   constexpr int kRanks = 2;
   const TestIsland island(kServers);
-  passes(island, kRanks, "pieces.py", {}, {{"ADIOS_ROUTING", "direct"}});
-  CHECK(transfers_served(*island.connect()) == 2 * uint64_t{kRanks} * kServers);
+  passes(island, kRanks, "pieces.py", {"false"}, {{"ADIOS_ROUTING", "direct"}});
+  const uint64_t one_call_each = uint64_t{kRanks} * kServers;
+  CHECK(transfers_served(*island.connect()) == 2 * one_call_each);
+
+  // In two phases, one rank collects all of so small a file. With its gaps, that is one list.
+  succeeds(island.adios({"rm", "adios:/file0"}));
+  passes(island, kRanks, "pieces.py", {"true"}, {{"ADIOS_ROUTING", "direct"}});
+  CHECK(transfers_served(*island.connect()) == 3 * one_call_each + kServers);
 }
 
 TEST_CASE("MPI-IO needs bounded memory, works in the background, and names a silent server") {
