@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstring>
 #include <future>
+#include <thread>
 
 #include "libclient/task_pool.hpp"
 
@@ -14,6 +15,8 @@ constexpr uint64_t kLargeCallBytes = 4 * kMiB;
 constexpr Range kEverything{0, UINT64_MAX};
 
 constinit TaskPool pool(8);
+/// All alarms run for the same time, so they are due in the order of this queue.
+constinit TaskPool alarm_queue(1);
 constinit std::atomic<size_t> buffers_in_process = 0;
 
 bool overlap(Range one, Range other) { return one.begin < other.end && other.begin < one.end; }
@@ -25,6 +28,11 @@ Range range_at(uint64_t offset, uint64_t bytes) {
 }
 
 }  // namespace
+
+struct BufferedFile::Alarm {
+  std::mutex mutex;
+  BufferedFile* file = nullptr;  ///< Null once it is being destroyed.
+};
 
 struct BufferedFile::Buffer {
   Range range;
@@ -69,6 +77,10 @@ BufferedFile::BufferedFile(FilePtr file, Buffering buffering)
 
 BufferedFile::~BufferedFile() {
   if (!usable()) return;
+  if (alarm_) {
+    const std::lock_guard lock(alarm_->mutex);
+    alarm_->file = nullptr;
+  }
   await_writes(kEverything);
   for (const BufferPtr& buffer : fetched_) buffer->outcome.wait();
 }
@@ -135,6 +147,11 @@ Result<ReadCount> BufferedFile::read(uint64_t position, MutableByteSpan memory,
 void BufferedFile::read_ahead(Range wanted) {
   const uint64_t distance = std::max(wanted.begin, run_end_) - std::min(wanted.begin, run_end_);
   if (distance > kBufferBytes) run_bytes_ = 0;
+  if (run_bytes_ > 0) {
+    std::erase_if(fetched_, [&](const BufferPtr& one) {
+      return one->range.end + kBufferBytes <= wanted.begin && one->ended();
+    });
+  }
   if (run_bytes_ > 0 && wanted.size() < kLargeCallBytes) {
     const uint64_t window = std::min(2 * run_bytes_, kMaxReadBuffers / 2 * kBufferBytes);
     fetch(range_at(wanted.begin, wanted.size() + window));
@@ -165,7 +182,10 @@ void BufferedFile::fetch(Range range) {
 }
 
 bool BufferedFile::make_room(Range keep) {
-  if (fetched_.size() < kMaxReadBuffers && buffers_in_process < kMaxProcessBuffers) return true;
+  if (fetched_.size() < kMaxReadBuffers &&
+      buffers_in_process < kMaxProcessBuffers - kBuffersKeptForWrites) {
+    return true;
+  }
   const auto spare = std::ranges::find_if(fetched_, [&](const BufferPtr& buffer) {
     return (buffer->outdated || !overlap(buffer->range, keep)) && buffer->ended();
   });
@@ -211,6 +231,14 @@ Result<> BufferedFile::write(uint64_t position, ByteSpan memory, const FileView&
 
 /// False if the buffers ran out. Those that are full end at multiples of their size, as stripes do.
 Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
+  if (buffering_.timely && !alarm_is_set_) {
+    if (!alarm_) {
+      alarm_ = std::make_shared<Alarm>();
+      alarm_->file = this;
+    }
+    alarm_is_set_ = set_alarm();
+    if (!alarm_is_set_) return false;
+  }
   forget({offset, offset + memory.size()});
   while (!memory.empty()) {
     if (gathering_ && gathering_->range.end != offset) send_gathered();
@@ -231,6 +259,36 @@ Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
     if (offset % kBufferBytes == 0) send_gathered();
   }
   return true;
+}
+
+/// False if there is no thread for it, which can only be so the first time.
+bool BufferedFile::set_alarm() {
+  const auto due = std::chrono::steady_clock::now() + kMaxDelay;
+  return static_cast<bool>(alarm_queue.submit([due, weak = std::weak_ptr(alarm_)] {
+    if (!weak.expired()) std::this_thread::sleep_until(due);
+    if (const std::shared_ptr<Alarm> alarm = weak.lock()) {
+      const std::lock_guard lock(alarm->mutex);
+      if (alarm->file != nullptr) alarm->file->send_overdue();
+    }
+  }));
+}
+
+/// It waits for no server, since one thread serves all files. Instead it comes again, until the
+/// last buffer for writes has been given back.
+void BufferedFile::send_overdue() {
+  const std::unique_lock lock(mutex_, std::try_to_lock);
+  if (lock) {
+    while (!sent_.empty() && sent_.front()->ended()) await_oldest_write();
+    const auto in_the_way = [&](const BufferPtr& one) {
+      return overlap(one->range, gathering_->range);
+    };
+    if (gathering_ && sent_.size() < kMaxWriteBuffers && std::ranges::none_of(sent_, in_the_way)) {
+      send_gathered();
+    }
+    alarm_is_set_ = !sent_.empty();
+    if (!alarm_is_set_) return;
+  }
+  set_alarm();
 }
 
 void BufferedFile::send_gathered() {
@@ -261,6 +319,12 @@ void BufferedFile::await_writes(Range range) {
 Result<> BufferedFile::take_failure() {
   if (!failure_) return {};
   return *std::exchange(failure_, std::nullopt);
+}
+
+bool BufferedFile::has_failure() const {
+  if (!usable()) return false;
+  const std::lock_guard lock(mutex_);
+  return failure_.has_value();
 }
 
 Result<> BufferedFile::flush() {

@@ -10,6 +10,7 @@ namespace adios {
 struct Buffering {
   bool read_ahead = false;    ///< Reads that follow one another fetch what comes next.
   bool write_behind = false;  ///< A write may return once its bytes are copied.
+  bool timely = false;  ///< Delayed writes set out after about kMaxDelay, even if no call follows.
 };
 
 /// Safe from any thread. With the default `Buffering` and no `prefetch`, each call is the File's.
@@ -26,6 +27,9 @@ class BufferedFile {
   static constexpr size_t kMaxWriteBuffers = 8;
   /// Of all files together. When they are taken, calls go unbuffered.
   static constexpr size_t kMaxProcessBuffers = 256;
+  /// Of those, the last ones are for writes only: an idle reader keeps what it has fetched.
+  static constexpr size_t kBuffersKeptForWrites = 64;
+  static constexpr std::chrono::seconds kMaxDelay{1};
 
   explicit BufferedFile(FilePtr file, Buffering buffering = {});
   BufferedFile(const BufferedFile&) = delete;
@@ -54,16 +58,21 @@ class BufferedFile {
   Result<> prefetch(uint64_t offset, uint64_t bytes);
   /// Returns once the servers have every earlier write.
   Result<> flush();
+  /// Whether a delayed write is known to have failed, and no call has said so yet.
+  bool has_failure() const;
   /// Forgets what was fetched.
   void invalidate();
 
  private:
+  struct Alarm;
   struct Buffer;
   using BufferPtr = std::shared_ptr<Buffer>;
 
   Result<> usable() const;
   template <class F>
   auto then_forget(Range range, const F& change);
+  bool set_alarm();
+  void send_overdue();
 
   // With the lock held.
   Result<bool> delay(uint64_t offset, ByteSpan memory);
@@ -85,6 +94,8 @@ class BufferedFile {
   BufferPtr gathering_;
   std::deque<BufferPtr> sent_;  ///< Oldest first; no two overlap.
   std::optional<Error> failure_;
+  std::shared_ptr<Alarm> alarm_;  ///< Made for the first timely write, and then never changed.
+  bool alarm_is_set_ = false;
   std::deque<BufferPtr> fetched_;  ///< Oldest first; each stays until its task has ended.
   uint64_t run_end_ = 0;           ///< Of the reads that have followed one another.
   uint64_t run_bytes_ = 0;

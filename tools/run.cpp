@@ -77,6 +77,14 @@ int explain_no_start(int failure, const std::string& program) {
   std::exit(explain_no_start(errno, words[0]));
 }
 
+/// What the terminal sends, the command has got by itself. But a hangup goes only to the leader of
+/// the session.
+bool is_to_pass_on(const siginfo_t& received) {
+  if (received.si_signo == SIGCHLD) return false;
+  return received.si_code != SI_KERNEL ||
+         (received.si_signo == SIGHUP && ::getsid(0) == ::getpid());
+}
+
 /// The status as a shell gives it. Signals that ask us to end go on to the command, since its data
 /// must still be waited for.
 int run_to_end(std::vector<std::string> words) {
@@ -99,9 +107,7 @@ int run_to_end(std::vector<std::string> words) {
   int status = 0;
   while (::waitpid(child, &status, WNOHANG) == 0) {
     siginfo_t received{};
-    // What the terminal sends, the command has got by itself.
-    if (::sigwaitinfo(&awaited, &received) > 0 && received.si_signo != SIGCHLD &&
-        received.si_code != SI_KERNEL) {
+    if (::sigwaitinfo(&awaited, &received) > 0 && is_to_pass_on(received)) {
       ::kill(child, received.si_signo);
     }
   }
@@ -122,7 +128,7 @@ Result<> finish(preload::Channel& channel) {
   return {};
 }
 
-Result<> run(const Arguments& arguments) {
+Result<> run_preloaded(const Arguments& arguments) {
   const auto programs = std::filesystem::path(ADIOS_TRY(own_program())).parent_path();
   const bool mpi = arguments.has("mpi");
   const std::string libraries = ADIOS_TRY(preloading(programs, mpi ? kMpiLibrary : kLibrary));
@@ -134,7 +140,7 @@ Result<> run(const Arguments& arguments) {
     return from_errno(errno, preload::kAgentVariable);
   }
   const std::string program = programs / preload::kAgentProgram;
-  if (const int failure = preload::start_agent(program.c_str(), agent)) {
+  if (const int failure = preload::start_agent(program.c_str(), agent, environ)) {
     return from_errno(failure, program);
   }
   preload::Channel channel;
@@ -158,7 +164,7 @@ Command run_command() {
           .options = {{.names = "--mpi",
                        .help = "Give the program MPI-IO on adios: names, in place of the folder"}},
           .example = "adios run -- tar xf sources.tar -C /adios",
-          .run = run};
+          .run = run_preloaded};
 }
 
 }  // namespace adios::tools

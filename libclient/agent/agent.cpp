@@ -9,8 +9,6 @@
 #include <algorithm>
 #include <thread>
 
-#include "common/random.hpp"
-
 namespace adios::agent {
 namespace {
 
@@ -86,12 +84,8 @@ void Call::note(std::string_view text) {
   reply.has_note = true;
 }
 
-/// Handles start at random, since an agent may take the name of one that died.
 Agent::Agent(uint64_t id, Result<SessionPtr> session, const std::string& adios_dir)
-    : id_(id),
-      session_(std::move(session)),
-      idle_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
-      last_handle_(SystemRandom().next() >> 1U) {
+    : id_(id), session_(std::move(session)), idle_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
   if (session_) walker_.emplace(**session_, adios_dir);
 }
 
@@ -150,9 +144,8 @@ Result<> Agent::employ(std::function<void()> work) {
   return {};
 }
 
-Result<UniqueFd> Agent::add(Entry entry, std::string label, int flags, FilePtr file) {
-  const uint64_t handle = ++last_handle_;
-  Ends ends = ADIOS_TRY(Ends::make({id_, handle}, (flags & O_ACCMODE) != O_RDONLY));
+Result<UniqueFd> Agent::add(Ends ends, Entry entry, std::string label, int flags, FilePtr file) {
+  const uint64_t handle = ends.handle;
   std::unique_lock lock(mutex_);
   ++nodes_[entry.id].opens;
   const std::shared_ptr<Node> shared = nodes_[entry.id].node;

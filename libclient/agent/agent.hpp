@@ -16,11 +16,12 @@ class Agent {
   /// Returns when the last channel and the last file are closed.
   void serve(int listener);
 
+  uint64_t id() const { return id_; }
   const SessionPtr& session() const { return *session_; }
   Walker& walker() { return *walker_; }
 
   /// Returns the program's descriptor.
-  Result<UniqueFd> add(Entry entry, std::string label, int flags, FilePtr file);
+  Result<UniqueFd> add(Ends ends, Entry entry, std::string label, int flags, FilePtr file);
   /// Null for a handle of an agent that has died.
   OpenFilePtr find(uint64_t handle);
   /// Null unless the file is open.
@@ -40,7 +41,6 @@ class Agent {
   std::optional<Walker> walker_;
   const UniqueFd idle_;  ///< Readable after a thread has ended.
   std::atomic<size_t> threads_ = 0;
-  std::atomic<uint64_t> last_handle_;
 
   std::mutex mutex_;  ///< Never held while a node's is taken.
   std::map<uint64_t, OpenFilePtr> files_;

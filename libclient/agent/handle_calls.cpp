@@ -5,6 +5,7 @@
 #include <sys/file.h>
 
 #include <algorithm>
+#include <csignal>
 
 #include "libclient/agent/agent.hpp"
 #include "libclient/holes.hpp"
@@ -31,6 +32,7 @@ Outcome read(Call& call, OpenFile& open) {
   const uint64_t at = call.argument(0) == kAtOffset ? open.offset : call.argument(0);
   const size_t bytes = std::min(room_of(call.argument(1)), kMaxFileBytes - at);
   const uint64_t got = ADIOS_TRY(open.file()->read(at, {call.window.data.data(), bytes})).real;
+  if (open.has_lost_writes()) return zero(open.flush());  // The read has waited for writes.
   if (call.argument(0) == kAtOffset) open.offset += got;
   call.reply.data_bytes = static_cast<uint32_t>(got);
   return static_cast<int64_t>(got);
@@ -166,6 +168,22 @@ Result<Lock> lock_of(OpenFile& open, const struct flock& asked) {
   return lock;
 }
 
+void note_locker(Call& call, const OpenFilePtr& open) {
+  if (!open->lockers.insert(call.process).second) return;
+  std::erase_if(call.locked, [&](const auto& one) { return one.expired() || one.lock() == open; });
+  call.locked.push_back(open);
+}
+
+/// Whoever has waited for a process may get here before the thread that watches for its end.
+Result<> release_locks_of_the_dead(Node& node) {
+  for (const OpenFile* open : node.opens) {
+    for (const pid_t process : std::set(open->lockers)) {
+      if (::kill(process, 0) != 0 && errno == ESRCH) ADIOS_TRY(release_locks(node, process));
+    }
+  }
+  return {};
+}
+
 Outcome lock_range(Call& call, const OpenFilePtr& open, std::unique_lock<std::mutex>& held) {
   const int64_t command = call.argument(0);
   const bool by_handle =
@@ -174,13 +192,13 @@ Outcome lock_range(Call& call, const OpenFilePtr& open, std::unique_lock<std::mu
   Lock lock = ADIOS_TRY(lock_of(*open, asked));
   lock.owner = by_handle ? call.request.handle | kHandleOwner : call.process;
   lock.pid = by_handle ? UINT32_MAX : call.process;
+  ADIOS_TRY(release_locks_of_the_dead(*open->node));
   if (command != F_GETLK && command != F_OFD_GETLK) {
-    if (!by_handle && open->lockers.insert(call.process).second) {
-      std::erase_if(call.locked,
-                    [&](const auto& one) { return one.expired() || one.lock() == open; });
-      call.locked.push_back(open);
-    }
-    return set_lock(call, *open, lock, command == F_SETLKW || command == F_OFD_SETLKW, held);
+    if (!by_handle) note_locker(call, open);
+    Outcome set = set_lock(call, *open, lock, command == F_SETLKW || command == F_OFD_SETLKW, held);
+    // A close by another thread during the wait has struck the process off.
+    if (!by_handle) note_locker(call, open);
+    return set;
   }
   const std::optional<Lock> other = ADIOS_TRY(Locks(open->file()->file()).conflict(lock));
   asked.l_type = F_UNLCK;
@@ -234,6 +252,7 @@ Outcome serve_handle(Call& call, const OpenFilePtr& open) {
   open->drain();
   const Op op = call.request.op;
   if (op == Op::kGetFlags) return open->flags;
+  if (op == Op::kStore) return zero(open->report());
   if (op == Op::kClosing) {
     const Result<> stored = open->report();
     ADIOS_TRY(release_locks(*open->node, call.process));

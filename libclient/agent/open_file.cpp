@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <thread>
 
+#include "common/random.hpp"
+
 namespace adios::agent {
 namespace {
 
@@ -13,6 +15,18 @@ namespace {
 constexpr int kSocketBufferBytes = 1 << 20;
 /// Faster than any program writes in small calls, counted as the socket's buffer is.
 constexpr int kFillBytesPerMicrosecond = 4000;
+constexpr int kNamingTries = 8;
+
+/// Binds `socket` to the name of a new handle. Zero, with errno, on failure.
+uint64_t draw_handle(int socket, uint64_t agent) {
+  for (int tries = 0; tries < kNamingTries; ++tries) {
+    const uint64_t handle = (SystemRandom().next() >> 1U) | 1U;
+    preload::SocketName name = preload::name_of({agent, handle});
+    if (::bind(socket, name.get(), name.length) == 0) return handle;
+    if (errno != EADDRINUSE) break;
+  }
+  return 0;
+}
 
 /// Sets the room for what is sent through `socket`, and gives what the kernel has granted.
 int widen(int socket) {
@@ -31,7 +45,7 @@ short await(int socket, short events, int timeout_ms) {
 
 }  // namespace
 
-Result<Ends> Ends::make(preload::Identity identity, bool writes) {
+Result<Ends> Ends::make(uint64_t agent_id, bool writes) {
   std::array<int, 2> pair{-1, -1};
   if (writes) {
     ::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, pair.data());
@@ -41,8 +55,9 @@ Result<Ends> Ends::make(preload::Identity identity, bool writes) {
   }
   Ends ends{UniqueFd(pair[0]), UniqueFd(pair[1])};
   const auto [agent, program] = pair;
-  preload::SocketName name = preload::name_of(identity);
-  if (!ends.agent || !ends.program || ::bind(program, name.get(), name.length) != 0 ||
+  if (ends.agent && ends.program) ends.handle = draw_handle(program, agent_id);
+  preload::SocketName name = preload::name_of({agent_id, ends.handle});
+  if (ends.handle == 0 ||
       (!writes && (::listen(program, 0) != 0 || ::connect(agent, name.get(), name.length) != 0))) {
     return from_errno(errno, "making a descriptor");
   }
@@ -75,7 +90,8 @@ OpenFile::OpenFile(std::shared_ptr<Node> shared, Entry what, std::string label, 
       socket_(std::move(socket)),
       witness_(std::move(witness)) {
   const Buffering buffering{.read_ahead = (flags & O_DIRECT) == 0,
-                            .write_behind = (flags & (O_DIRECT | O_DSYNC)) == 0};
+                            .write_behind = (flags & (O_DIRECT | O_DSYNC)) == 0,
+                            .timely = true};
   if (file) file_ = std::make_shared<BufferedFile>(std::move(file), buffering);
   const std::lock_guard lock(node->mutex);
   node->opens.push_back(this);

@@ -16,10 +16,13 @@ namespace adios::agent {
 /// program's end is a socket that only listens: the kernel refuses to read and write it, while poll
 /// finds it ready, as it would a file.
 struct Ends {
-  static Result<Ends> make(preload::Identity identity, bool writes);
+  static Result<Ends> make(uint64_t agent_id, bool writes);
 
   UniqueFd agent;
   UniqueFd program;
+  /// Below 2^63. Random, since any user can take a name that can be foreseen, and since an agent
+  /// may have the id of one that died.
+  uint64_t handle = 0;
 };
 
 class OpenFile;
@@ -52,7 +55,7 @@ class OpenFile {
 
   /// Null if there is none, or no longer.
   const std::shared_ptr<BufferedFile>& file() const { return file_; }
-  bool has_lost_writes() const { return loss_.has_value(); }
+  bool has_lost_writes() const { return loss_ || (file_ && file_->has_failure()); }
   bool writes() const { return (flags & O_ACCMODE) != O_RDONLY; }
   /// One-way writes are safe while no other open of the file can overtake them.
   bool may_stream() const;

@@ -82,6 +82,8 @@ Outcome open_path(Call& call, const Reached& reached) {
   Entry entry = reached.found ? reached.found->entry : Entry();
   if ((flags & O_DIRECTORY) != 0 && entry.type != FileType::kDirectory) return -ENOTDIR;
 
+  // First, so that a want of descriptors does not fail an open that has emptied the file.
+  Ends ends = ADIOS_TRY(Ends::make(call.agent.id(), (flags & O_ACCMODE) != O_RDONLY));
   FilePtr file;
   if ((flags & O_PATH) != 0) {
     // It only stands for the file.
@@ -96,7 +98,8 @@ Outcome open_path(Call& call, const Reached& reached) {
   }
   std::string label = printable(text_in(call.window.path));
   if (label.starts_with('/') && call.request.handle == 0) label.insert(0, "adios:");
-  call.passed = ADIOS_TRY(call.agent.add(entry, label, flags & ~kFlagsOfOpenOnly, file));
+  call.passed =
+      ADIOS_TRY(call.agent.add(std::move(ends), entry, label, flags & ~kFlagsOfOpenOnly, file));
   return 0;
 }
 
@@ -265,6 +268,7 @@ Outcome serve_found(Call& call, const Reached& reached) {
       call.give(bytes_of(ADIOS_TRY(read_symlink(session, entry.id))));
       return std::min<int64_t>(call.reply.data_bytes, call.argument(0));
     case Op::kRemove:
+      if (reached.place.must_be_directory && entry.type != FileType::kDirectory) return -ENOTDIR;
       return zero(call.argument(0) != 0 ? remove_directory(session, reached.path())
                                         : remove_file(session, reached.path()));
     case Op::kRename:
@@ -281,6 +285,14 @@ Outcome serve_found(Call& call, const Reached& reached) {
   }
 }
 
+LastLink last_link_of(const preload::Request& request) {
+  if (request.follow) return LastLink::kFollow;
+  const Op op = request.op;
+  return op == Op::kMakeNode || op == Op::kRemove || op == Op::kRename || op == Op::kLocate
+             ? LastLink::kKeep
+             : LastLink::kFollowBeforeSlash;
+}
+
 Result<Reached> reach(Call& call, const OpenFilePtr& open) {
   const std::string path = text_in(call.window.path);
   if (open && path.empty()) return Reached{{open->entry.id}, Found{open->entry}};
@@ -288,7 +300,7 @@ Result<Reached> reach(Call& call, const OpenFilePtr& open) {
   FileId from = call.request.directory != 0 ? FileId{call.request.directory} : kRootDirectory;
   if (open) from = open->entry.id;
   return call.agent.session()->while_stale(
-      [&] { return call.agent.walker().walk(from, path, call.request.follow); });
+      [&] { return call.agent.walker().walk(from, path, last_link_of(call.request)); });
 }
 
 }  // namespace

@@ -12,7 +12,7 @@ Path Reached::path() const {
   return Path::verbatim(place.must_be_directory ? name + "/" : name, place.directory);
 }
 
-Result<Reached> Walker::walk(FileId from, std::string path, bool follow) {
+Result<Reached> Walker::walk(FileId from, std::string path, LastLink last) {
   for (unsigned links = 0;;) {
     path.erase(0, path.find_first_not_of('/'));
     if (path.empty()) return Reached{{from}, Found{{from, FileType::kDirectory}}};
@@ -33,7 +33,9 @@ Result<Reached> Walker::walk(FileId from, std::string path, bool follow) {
     const Result<Found> found = session_.ask(from, Lookup{from, name});
     if (is_last && found.is(Code::kNotFound)) return Reached{place};
     const Entry entry = ADIOS_TRY(found).entry;
-    if (entry.type == FileType::kSymlink && (follow || place.must_be_directory)) {
+    if (is_last && last == LastLink::kKeep) return Reached{place, *found};
+    if (entry.type == FileType::kSymlink &&
+        (last == LastLink::kFollow || place.must_be_directory)) {
       if (++links > kMaxSymlinks) return fail(Code::kLinkLoop);
       path.insert(0, ADIOS_TRY(link_target(session_, place, entry.id)).text);
       if (path.starts_with('/')) return Reached{.elsewhere = path};

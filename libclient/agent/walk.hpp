@@ -15,6 +15,13 @@ struct Reached {
   Path path() const;
 };
 
+/// What becomes of a symbolic link at the end of a path.
+enum class LastLink : uint8_t {
+  kFollow,
+  kFollowBeforeSlash,
+  kKeep,  ///< For calls that make or remove the name. A slash after it is theirs to judge.
+};
+
 /// Safe from any thread.
 class Walker {
  public:
@@ -22,7 +29,7 @@ class Walker {
       : session_(session), adios_dir_(std::move(adios_dir)) {}
 
   /// Slashes at the start of `path` count for nothing.
-  Result<Reached> walk(FileId from, std::string path, bool follow);
+  Result<Reached> walk(FileId from, std::string path, LastLink last);
   /// From the local root, without links.
   Result<std::string> path_of(const Place& place);
 

@@ -82,7 +82,10 @@ Result<> serve(SessionPtr session, const Options& options) {
   Result<> outcome = fail(Code::kIo, "cannot mount on {}", shown);
   if (fuse_session_mount(mount.kernel, options.directory.c_str()) == 0) {
     outcome = run_loop(mount.kernel);
-    for (const Error& failure : mount.files.close_all()) log(failure.message);
+    for (const Error& failure : mount.files.close_all()) {
+      log(failure.message);
+      if (outcome) outcome = failure.within("closing the files that were still open");
+    }
     fuse_session_unmount(mount.kernel);
     log(fmt::format("{}: unmounted", shown));
   }

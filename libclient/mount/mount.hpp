@@ -19,7 +19,7 @@ struct Options {
 Result<> check_fuse();
 
 /// Mounts the island, and serves it until it is unmounted or the process gets SIGTERM, SIGINT or
-/// SIGHUP. Logs to standard error.
+/// SIGHUP. Fails if a file that is still open then cannot be stored. Logs to standard error.
 Result<> serve(SessionPtr session, const Options& options);
 
 }  // namespace adios::mount

@@ -9,7 +9,7 @@ namespace adios::mount {
 Handle::Handle(OpenFile& open_file, FilePtr file, int open_flags)
     : shared_(open_file),
       flags_(open_flags),
-      data_(std::move(file), {.read_ahead = true, .write_behind = true}) {}
+      data_(std::move(file), {.read_ahead = true, .write_behind = true, .timely = true}) {}
 
 bool Handle::writable() const { return (flags_ & O_ACCMODE) != O_RDONLY; }
 
@@ -169,8 +169,11 @@ Result<> OpenFiles::close(Handle& handle) {
 std::vector<Error> OpenFiles::close_all() {
   std::vector<Error> failures;
   while (!files_.empty()) {
-    const Result<> closed = close(files_.begin()->second.file->handles_.front());
-    if (!closed) failures.push_back(closed.error());
+    Handle& handle = files_.begin()->second.file->handles_.front();
+    // Its program will not get to hear of an earlier failure either.
+    const Result<> stored = handle.shared().flush(handle);
+    const Result<> closed = close(handle);
+    if (!stored || !closed) failures.push_back(stored ? closed.error() : stored.error());
   }
   return failures;
 }

@@ -172,19 +172,25 @@ int Channel::exchange(const Request& request, Reply& reply, int* passed) {
   return failure;
 }
 
-int start_agent(const char* program, uint64_t agent) {
+int start_agent(const char* program, uint64_t agent, char* const* environment, const char* folder) {
   std::array<char, kDigits + 1> id{};
   std::snprintf(id.data(), id.size(), "%016" PRIx64, agent);
   const std::array<char*, 3> words{const_cast<char*>(program), id.data(), nullptr};
   // The agent gets the settings, but must not have the library loaded into itself.
   size_t count = 0;
-  while (environ != nullptr && environ[count] != nullptr) ++count;
+  while (environment[count] != nullptr) ++count;
   auto** variables = static_cast<char**>(std::calloc(count + 1, sizeof(char*)));
   if (variables == nullptr) return ENOMEM;
-  std::copy_if(environ, environ + count, variables,
+  std::copy_if(environment, environment + count, variables,
                [](std::string_view entry) { return !entry.starts_with("LD_PRELOAD="); });
   pid_t child = 0;
-  const int failure = ::posix_spawnp(&child, program, nullptr, nullptr, words.data(), variables);
+  posix_spawn_file_actions_t actions{};
+  ::posix_spawn_file_actions_init(&actions);
+  int failure = *folder != 0 ? ::posix_spawn_file_actions_addchdir_np(&actions, folder) : 0;
+  if (failure == 0) {
+    failure = ::posix_spawnp(&child, program, &actions, nullptr, words.data(), variables);
+  }
+  ::posix_spawn_file_actions_destroy(&actions);
   std::free(static_cast<void*>(variables));
   // The program's own handler may reap the child first, which is as good.
   if (failure == 0) TEMP_FAILURE_RETRY(::waitpid(child, nullptr, 0));

@@ -35,7 +35,9 @@ class Channel {
 };
 
 /// Returns once `program` listens as `agent`, or has found that another does. The agent leaves
-/// when its last channel and descriptor are closed. Gives zero or an errno.
-int start_agent(const char* program, uint64_t agent);
+/// when its last channel and descriptor are closed. Gives zero or an errno. It takes its settings
+/// from `environment`, and relative paths from `folder` unless that is empty.
+int start_agent(const char* program, uint64_t agent, char* const* environment,
+                const char* folder = "");
 
 }  // namespace adios::preload

@@ -13,6 +13,7 @@
 #include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
+#include <cstring>
 
 #include "libclient/preload/route.hpp"
 
@@ -50,8 +51,15 @@ ssize_t read_island(Identity open, void* memory, size_t total, off_t offset) {
   });
 }
 
+/// Not into the very file that has failed, where it would raise SIGPIPE.
+void warn_of_loss(Identity open, int cause) {
+  if (identify(STDERR_FILENO).handle == open.handle) return;
+  warn("written data may not have reached the island", std::strerror(cause));
+}
+
+/// Locks stay until the process has ended, since more may yet be written under them.
 void store_at_exit(Identity open) {
-  if (ask(open, {Op::kClosing}) < 0) warn("written data may not have reached the island");
+  if (ask(open, {Op::kStore}) < 0) warn_of_loss(open, errno);
 }
 
 ssize_t write_island(int fd, Identity open, const void* memory, size_t total, off_t offset) {
@@ -111,10 +119,16 @@ ssize_t transfer_vector(int fd, Identity open, const iovec* parts, int count, of
 }
 
 /// dup2 closes its target without a word, though locks and delayed writes are still due.
-void displace(int from, int to) {
+template <class Duplicate>
+int displace(int from, int to, const Duplicate& duplicate) {
   const int saved = errno;
-  if (const Identity open = identify(to); open && from != to) ask(open, {Op::kClosing});
+  const Identity open = identify(to);
+  const bool closes = open && from != to && ADIOS_NEXT(fcntl)(from, F_GETFD) >= 0;
+  const int failure = closes && ask(open, {Op::kClosing}) < 0 ? errno : 0;
   errno = saved;
+  if (duplicate() < 0) return -1;
+  if (failure != 0) warn_of_loss(open, failure);
+  return adopt(to);
 }
 
 }  // namespace
@@ -209,13 +223,11 @@ ADIOS_INTERPOSE(int, close, (int fd)) {
 ADIOS_INTERPOSE(int, dup, (int fd)) { return adopt(ADIOS_NEXT(dup)(fd)); }
 
 ADIOS_INTERPOSE(int, dup2, (int from, int to)) {
-  displace(from, to);
-  return adopt(ADIOS_NEXT(dup2)(from, to));
+  return displace(from, to, [&] { return ADIOS_NEXT(dup2)(from, to); });
 }
 
 ADIOS_INTERPOSE(int, dup3, (int from, int to, int flags)) {
-  displace(from, to);
-  return adopt(ADIOS_NEXT(dup3)(from, to, flags));
+  return displace(from, to, [&] { return ADIOS_NEXT(dup3)(from, to, flags); });
 }
 
 ADIOS_INTERPOSE(int, fsync, (int fd)) {

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <pthread.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -30,10 +31,43 @@ constinit struct {
   PathBuffer dir{};
   size_t dir_bytes = 0;
   uint64_t agent = 0;
+  // As of the moment when `agent` was chosen: others with that id rely on the settings in them.
+  char** environment = nullptr;
+  PathBuffer settings_folder{};  ///< Empty if no setting is a relative path.
   std::atomic<mode_t> mask = 0;
   std::atomic<uint64_t> cwd = 0;
   std::array<Slot, 32> slots{};
 } state;
+
+/// Null without memory. It avoids malloc, whose own start may be what has called the library.
+char** copy_environment() {
+  size_t count = 0;
+  size_t bytes = sizeof(char*);
+  for (; environ != nullptr && environ[count] != nullptr; ++count) {
+    bytes += sizeof(char*) + std::strlen(environ[count]) + 1;
+  }
+  void* memory = ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) return nullptr;
+  auto** copy = static_cast<char**>(memory);
+  auto* text = reinterpret_cast<char*>(copy + count + 1);
+  for (size_t index = 0; index < count; ++index) {
+    copy[index] = text;
+    text = std::copy_n(environ[index], std::strlen(environ[index]) + 1, text);
+  }
+  return copy;
+}
+
+void keep_settings() {
+  state.environment = copy_environment();
+  const auto is_relative = [](const char* variable) {
+    const char* path = std::getenv(variable);
+    return path != nullptr && *path != 0 && *path != '/';
+  };
+  if (std::ranges::any_of(std::array{"ADIOS_CONF", "ADIOS_KEY_FILE", "HOME"}, is_relative) &&
+      ADIOS_NEXT(getcwd)(state.settings_folder.data(), kPathBytes) == nullptr) {
+    state.settings_folder = {'/'};
+  }
+}
 
 /// Processes with the same identity and settings share an agent, so that each sees what the one
 /// before has written. FNV-1a.
@@ -45,15 +79,11 @@ uint64_t shared_agent_id() {
   std::array<gid_t, 256> ids{::geteuid(), ::getegid()};
   if (::getgroups(ids.size() - 2, &ids[2]) < 0) ids[2] = static_cast<gid_t>(::getpid());
   mix(input_of(ids));
-  const char* conf = std::getenv("ADIOS_CONF");
-  PathBuffer cwd{};
-  if (conf != nullptr && *conf != '/' && ADIOS_NEXT(getcwd)(cwd.data(), cwd.size()) != nullptr) {
-    mix(input_of(cwd));
-  }
+  mix(std::as_bytes(std::span(std::string_view(state.settings_folder.data()))));
   // A sum, since shells reorder the environment.
   const uint64_t start = hash;
   uint64_t sum = hash;
-  for (char** entry = environ; entry != nullptr && *entry != nullptr; ++entry) {
+  for (char** entry = state.environment; entry != nullptr && *entry != nullptr; ++entry) {
     const std::string_view text = *entry;
     if (text.starts_with("ADIOS_") || text.starts_with("HOME=") || text.starts_with("XDG_CONFIG")) {
       hash = start;
@@ -82,6 +112,7 @@ void drop_channels() {
   std::ranges::copy(dir, state.dir.begin());
   state.dir_bytes = dir.size();
 
+  keep_settings();
   const char* agent = std::getenv(kAgentVariable);
   state.agent = agent != nullptr ? std::strtoull(agent, nullptr, 16) : 0;
   if (state.agent == 0) state.agent = shared_agent_id();
@@ -94,6 +125,10 @@ void drop_channels() {
 
 /// The one in ../bin from this library, else the one in $PATH.
 int start_own_agent() {
+  if (state.environment == nullptr) return ENOMEM;
+  const auto start = [](const char* program) {
+    return start_agent(program, state.agent, state.environment, state.settings_folder.data());
+  };
   Dl_info library{};
   PathBuffer program{};
   const char* slash =
@@ -101,9 +136,9 @@ int start_own_agent() {
   if (slash != nullptr) {
     std::snprintf(program.data(), program.size(), "%.*s/../bin/%s",
                   static_cast<int>(slash - library.dli_fname), library.dli_fname, kAgentProgram);
-    if (start_agent(program.data(), state.agent) == 0) return 0;
+    if (start(program.data()) == 0) return 0;
   }
-  return start_agent(kAgentProgram, state.agent);
+  return start(kAgentProgram);
 }
 
 /// A descriptor whose agent is gone is beyond help: a new agent would not know it.

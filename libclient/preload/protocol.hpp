@@ -11,7 +11,7 @@
 
 namespace adios::preload {
 
-constexpr int64_t kProtocolVersion = 1;
+constexpr int64_t kProtocolVersion = 2;
 constexpr size_t kPathBytes = 4096;
 /// The most data in one request.
 constexpr size_t kDataBytes = size_t{1} << 20U;
@@ -56,7 +56,8 @@ enum class Op : uint8_t {
   kResize,    ///< size
   kAllocate,  ///< mode, offset, bytes
   kSync,
-  kClosing,  ///< The process is about to close one of its descriptors of the handle.
+  kStore,    ///< Fails unless the servers have every earlier write.
+  kClosing,  ///< As kStore, before a close: it also ends the fcntl locks of the process.
   kGetFlags,
   kSetFlags,       ///< flags
   kLockFile,       ///< the operation of flock

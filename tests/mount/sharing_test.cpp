@@ -225,8 +225,8 @@ TEST_CASE("a delayed write that fails is reported by fsync and by close") {
   const Mounted mount(island, "mnt", {"--timeout", "2s"});
   write_file(mount / ".vd.f", read_file(kLayouts + "five-seven.xml"));
   UniqueFd file = must_open(mount / "f", O_WRONLY | O_CREAT);
-  write_at(file, 0, "bytes for two servers");
   island.kill("s2");
+  write_at(file, 0, "bytes for two servers");
   SECTION("fsync first") { CHECK(::fsync(file.get()) == -1); }
   SECTION("though a copy of the descriptor was closed, and the server is back") {
     ::close(::dup(file.get()));

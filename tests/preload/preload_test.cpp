@@ -125,7 +125,7 @@ END)py");
 TEST_CASE("calls give what they give on a local disk, preloaded or linked in") {
   const TestIsland island(3);
   for (const char* scene : {"descriptors", "names", "listings", "processes", "c_streams",
-                            "cpp_streams", "standard_streams"}) {
+                            "cpp_streams", "standard_streams", "lasting_locks"}) {
     INFO(scene);
     compare(island, {kProbe, scene}, preloaded({kProbe, scene}));
   }
@@ -200,6 +200,73 @@ TEST_CASE("a write that is lost with a server or the agent is reported") {
   fails(careful, 1, complaint);
   fails(attempt(preloaded({kProbe, lost + "_and_vanish", "/adios"})), 1, complaint);
   fails(attempt({kLinkedProbe, lost + "_and_exit", "/adios"}), 0, "may not have reached");
+}
+
+TEST_CASE("a shell that takes back a redirection hears of a write that was lost") {
+  const TestIsland island(1);
+  const std::string script =
+      fmt::format("{{ kill -9 {}; echo a; }} > /adios/f; true", island.pid("s1"));
+  fails(launch(island, preloaded({"bash", "-c", script}), {{"ADIOS_TIMEOUT", "1s"}}), 1,
+        "may not have reached");
+}
+
+TEST_CASE("the agent stores a delayed write though no call follows it") {
+  ok(shell(TestIsland(1), R"sh(
+    watch() {
+      for i in {1..300}; do [ "$(adios cat /log)" = line ] && exec touch seen; sleep 0.1; done
+    }
+    watch | adios run -- sh -c 'exec > /adios/log; echo line; read end || :' && test -e seen)sh"));
+}
+
+TEST_CASE("a shared agent has the settings that its starter was loaded with") {
+  const TestIsland island(1);
+  const TestIsland other(1);
+  ok(shell(island, "export OTHER=" + other.conf() + R"sh(
+    ADIOS_CONF=island/island.yaml LD_PRELOAD=${2%/*}/../lib/libadfsinvoke.so python3 -c 'import os
+os.environ["ADIOS_CONF"] = os.environ["OTHER"]
+os.chdir(os.path.dirname(os.path.dirname(os.environ["OTHER"])))
+os.mkdir("/adios/made")')sh"));
+  CHECK_THAT(ok(island.adios({"ls", "/"})), Catch::Contains("made"));
+  CHECK(ok(other.adios({"ls", "/"})).empty());
+}
+
+TEST_CASE("the name of a descriptor does not give away the next") {
+  ok(launch(TestIsland(1), preloaded({"python3", "-c", R"py(import ctypes, os
+def handle():
+    name, size = ctypes.create_string_buffer(110), ctypes.c_uint(110)
+    assert ctypes.CDLL(None).getsockname(os.open('/adios', os.O_RDONLY), name, ctypes.byref(size)) == 0
+    return int(name.raw[size.value - 16:size.value], 16)
+assert len({handle() - handle() for _ in range(4)}) == 4)py"})));
+}
+
+TEST_CASE("a lock ends with a close, though there was another during the wait for it") {
+  ok(launch(TestIsland(1), preloaded({"python3", "-c", R"py(import fcntl, os, struct, threading
+holder, waiting, probe = (os.open('/adios/f', os.O_RDWR | os.O_CREAT) for _ in range(3))
+def lock(fd, kind, byte):
+    try: return fcntl.fcntl(fd, fcntl.F_OFD_SETLK, struct.pack('hhqqi4x', kind, 0, byte, 1, 0))
+    except BlockingIOError: return None
+assert lock(holder, fcntl.F_WRLCK, 0)
+waiter = threading.Thread(target=fcntl.lockf, args=(waiting, fcntl.LOCK_EX, 2))
+waiter.start()
+# No request may overtake one that waits.
+while lock(probe, fcntl.F_WRLCK, 1): lock(probe, fcntl.F_UNLCK, 1)
+os.close(os.dup(waiting))
+lock(holder, fcntl.F_UNLCK, 0)
+waiter.join()
+assert not lock(probe, fcntl.F_WRLCK, 0)
+os.close(os.dup(waiting))
+assert lock(probe, fcntl.F_WRLCK, 0))py"})));
+}
+
+TEST_CASE("adios run, as the leader of a session, passes on the hangup of its terminal") {
+  CHECK(ok(launch(TestIsland(1), {"python3", "-c", R"py(import os, pty, signal, sys
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+child, terminal = pty.fork()
+if child == 0: os.execl(sys.argv[1], 'adios', 'run', '--', 'sh', '-c', 'echo ready; exec sleep 30')
+while b'\n' not in os.read(terminal, 99): pass
+os.close(terminal)
+print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])))py",
+                                  program("adios")})) == "129\n");
 }
 
 TEST_CASE("adios run passes on arguments, settings, signals and the exit status") {

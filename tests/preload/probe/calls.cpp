@@ -142,6 +142,16 @@ void names(const std::string& folder) {
   SHOW(::renameat(top, "dir", top, "dir/inside"));
   SHOW(::unlinkat(top, "dir", 0));
   SHOW(::unlinkat(top, "dir", AT_REMOVEDIR));
+  SHOW(::mkdirat(top, "empty", 0777) + ::symlinkat("empty", top, "way"));
+  SHOW(::symlinkat("none", top, "dangling"));
+  for (const char* name : {"way/", "dangling/", "dir/file/"}) {
+    SHOW(::unlinkat(top, name, AT_REMOVEDIR));
+    SHOW(::unlinkat(top, name, 0));
+    SHOW(::renameat(top, name, top, "other"));
+    SHOW(::renameat(top, "empty", top, name));
+    SHOW(::mkdirat(top, name, 0777));
+    SHOW(::faccessat(top, name, F_OK, AT_SYMLINK_NOFOLLOW));
+  }
   SHOW(::fchmodat(top, "soft", 0604, 0));
   SHOW(::faccessat(top, "soft", X_OK, 0));
   SHOW(::fsync(top));
@@ -227,6 +237,26 @@ void processes(const std::string& folder) {
       ::close(own);
     });
   }
+}
+
+void lasting_locks(const std::string& folder) {
+  static const int fd = ::open((folder + "file").c_str(), O_RDWR | O_CREAT, 0666);
+  static constexpr auto kIsLocked = [] {
+    struct flock asked{.l_type = F_WRLCK};
+    return ::fcntl(fd, F_OFD_GETLK, &asked) == 0 && asked.l_type != F_UNLCK;
+  };
+  in_child([] { SHOW(::lockf(fd, F_TLOCK, 0)); });
+  SHOW(kIsLocked());
+  SHOW(::lockf(fd, F_TLOCK, 0));
+  put(fd, "text");
+  SHOW(::dup2(-1, fd));
+  SHOW(kIsLocked());
+  // libc flushes this stream after every destructor.
+  const auto last_words = [](void*, const char*, size_t bytes) {
+    ::dprintf(STDOUT_FILENO, "locked at exit: %s\n", kIsLocked() ? "yes" : "no");
+    return static_cast<ssize_t>(bytes);
+  };
+  std::fputs("pending", ::fopencookie(nullptr, "w", {.write = last_words}));
 }
 
 /// Random calls through three descriptors of one file, two of which share their offset.

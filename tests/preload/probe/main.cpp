@@ -79,6 +79,7 @@ int main(int argc, char** argv) {
       {"names", names},
       {"listings", listings},
       {"processes", processes},
+      {"lasting_locks", lasting_locks},
       {"exercise", exercise},
       {"c_streams", c_streams},
       {"cpp_streams", cpp_streams},

@@ -56,6 +56,7 @@ void descriptors(const std::string& folder);
 void names(const std::string& folder);
 void listings(const std::string& folder);
 void processes(const std::string& folder);
+void lasting_locks(const std::string& folder);
 void exercise(const std::string& folder);
 void c_streams(const std::string& folder);
 void cpp_streams(const std::string& folder);
