@@ -26,40 +26,66 @@ PartitionId birth_partition(FileId file) {
   return static_cast<PartitionId>(raw(file) >> kSerialBits);
 }
 
-Result<RosterPtr> Roster::make(IslandMap map) {
+Result<std::shared_ptr<Roster>> Roster::make(IslandMap map, Task on_doubt) {
   auto roster = std::make_shared<Roster>();
-  roster->map_ = std::move(map);
-  bool sound = !roster->map_.homes.empty() && roster->map_.homes.size() <= UINT16_MAX;
-  for (const ServerInfo& server : roster->map_.servers) {
-    sound &= roster->servers_.emplace(server.id, &server).second;
-    for (uint32_t index = 0; index < server.devices.size(); ++index) {
-      sound &= roster->devices_.emplace(server.devices[index].id, Place{&server, index}).second;
-    }
-  }
-  for (const std::vector<ServerId>& homes : roster->map_.homes) {
-    sound &= !homes.empty() &&
-             std::ranges::all_of(homes, [&](ServerId id) { return roster->find(id) != nullptr; });
-  }
-  if (!sound) return fail(Code::kCorrupt, "the island map contradicts itself");
+  roster->on_doubt_ = std::move(on_doubt);
+  ADIOS_TRY(roster->update(std::move(map)));
   return roster;
 }
 
+Result<bool> Roster::update(IslandMap map) {
+  bool sound = !map.homes.empty() && map.homes.size() <= UINT16_MAX;
+  if (const Edition* known = newest_) {
+    if (map.epoch <= known->map.epoch) return false;
+    sound = map.island == known->map.island && map.homes.size() == known->map.homes.size();
+  }
+  auto edition = std::make_unique<Edition>();
+  edition->map = std::move(map);
+  for (const ServerInfo& server : edition->map.servers) {
+    sound &= edition->servers.emplace(server.id, &server).second;
+    for (uint32_t index = 0; index < server.devices.size(); ++index) {
+      sound &= edition->devices.emplace(server.devices[index].id, Place{&server, index}).second;
+    }
+  }
+  for (const std::vector<ServerId>& homes : edition->map.homes) {
+    sound &= !homes.empty() &&
+             std::ranges::all_of(homes, [&](ServerId id) { return edition->servers.contains(id); });
+  }
+  if (!sound) return fail(Code::kCorrupt, "the island map contradicts itself");
+  newest_ = editions_.emplace_back(std::move(edition)).get();
+  return true;
+}
+
+void Roster::doubt() const {
+  if (on_doubt_) on_doubt_();
+}
+
 const ServerInfo* Roster::find(ServerId id) const {
-  const auto found = servers_.find(id);
-  return found == servers_.end() ? nullptr : found->second;
+  const auto& servers = newest_.load()->servers;
+  const auto found = servers.find(id);
+  return found == servers.end() ? nullptr : found->second;
 }
 
 const ServerInfo* Roster::find(std::string_view name) const {
-  const auto found = std::ranges::find(map_.servers, name, &ServerInfo::name);
-  return found == map_.servers.end() ? nullptr : &*found;
+  const std::vector<ServerInfo>& servers = map().servers;
+  const auto found = std::ranges::find(servers, name, &ServerInfo::name);
+  return found == servers.end() ? nullptr : &*found;
+}
+
+bool Roster::was_removed(ServerId id) const {
+  const Edition& edition = *newest_;
+  return id <= edition.map.last_server && !edition.servers.contains(id);
 }
 
 Result<Roster::Place> Roster::place(DeviceId device) const {
-  const auto found = devices_.find(device);
-  if (found == devices_.end()) {
-    return fail(Code::kLost, "device {:016x} is not in the island map", raw(device));
+  const Edition& edition = *newest_;
+  const auto found = edition.devices.find(device);
+  if (found != edition.devices.end()) return found->second;
+  if (std::ranges::count(edition.map.removed_devices, device) != 0) {
+    return fail(Code::kLost, "device {:016x} was removed from the island", raw(device));
   }
-  return found->second;
+  doubt();
+  return fail(Code::kAgain, "device {:016x} is not in the island map", raw(device));
 }
 
 std::string Roster::label(ServerId id) const {
@@ -69,12 +95,12 @@ std::string Roster::label(ServerId id) const {
 
 PartitionId Roster::partition_of(FileId id) const {
   if (!is_directory_id(id)) return birth_partition(id);
-  return static_cast<PartitionId>(XXH64(&id, sizeof id, 0) % map_.homes.size());
+  return static_cast<PartitionId>(XXH64(&id, sizeof id, 0) % map().homes.size());
 }
 
 const std::vector<ServerId>& Roster::homes(PartitionId partition) const {
   ADIOS_INVARIANT(has(partition));
-  return map_.homes[raw(partition)];
+  return map().homes[raw(partition)];
 }
 
 }  // namespace adios

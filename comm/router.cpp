@@ -22,8 +22,10 @@ void EndpointCaller::call_raw(ServerId server, Opcode opcode, Bytes body, Durati
     target.lane = lane_of(opcode);
     endpoint_.call_raw(target, opcode, std::move(body), {timeout}, std::move(done));
   } else {
-    loop_.post([done = std::move(done), label = roster_->label(server)] {
-      done(fail(Code::kInvalid, "{} is not in the island map", label));
+    const bool removed = roster_->was_removed(server);
+    if (!removed) roster_->doubt();
+    loop_.post([done = std::move(done), removed, label = roster_->label(server)] {
+      done(fail(removed ? Code::kLost : Code::kAgain, "{} is not in the island map", label));
     });
   }
 }
@@ -44,6 +46,8 @@ struct Router::Errand {
   bool uncertain = false;
   unsigned pauses = 0;
   unsigned redirects = 0;
+  unsigned misses = 0;          ///< Tries that led to no leader.
+  ServerId outsider{};          ///< The last one that was asked on the off chance.
   std::vector<ServerId> asked;  ///< And not answered yet.
   TimerId timer{};
   std::optional<Error> home_said;
@@ -67,7 +71,11 @@ ServerId Router::choose(const Errand& errand) const {
   const auto hint = leaders_.find(errand.partition);
   ServerId best{};
   std::pair<Instant, bool> best_cost;
-  for (const ServerId home : roster_->homes(errand.partition)) {
+  std::vector<ServerId> homes = roster_->homes(errand.partition);
+  // A partition that is on the move may still be led from elsewhere.
+  if (hint != leaders_.end() && roster_->find(hint->second) != nullptr)
+    homes.push_back(hint->second);
+  for (const ServerId home : homes) {
     const auto suspect = suspects_.find(home);
     const std::pair cost(suspect != suspects_.end() ? suspect->second : Instant::min(),
                          hint == leaders_.end() || hint->second != home);
@@ -77,6 +85,23 @@ ServerId Router::choose(const Errand& errand) const {
     }
   }
   return best;
+}
+
+/// When the map's homes lead nowhere, the map may be old, or the partition may not have reached
+/// them yet. So then every other try goes to one of the other servers. Zero if this one does not.
+ServerId Router::choose_outsider(Errand& errand) {
+  const IslandMap& map = roster_->map();
+  const std::vector<ServerId>& homes = map.homes[raw(errand.partition)];
+  if (errand.misses < homes.size()) return {};
+  roster_->doubt();
+  if (map.epoch == IslandMap().epoch || std::exchange(errand.outsider, {}) != ServerId{}) return {};
+  for (size_t left = map.servers.size(); left > 0; --left) {
+    const ServerId server = map.servers[outsiders_asked_++ % map.servers.size()].id;
+    if (std::ranges::count(homes, server) + std::ranges::count(errand.asked, server) == 0) {
+      return errand.outsider = server;
+    }
+  }
+  return {};
 }
 
 void Router::attempt(const ErrandPtr& errand, ServerId server) {
@@ -101,7 +126,8 @@ void Router::answered(const ErrandPtr& errand, ServerId server, Result<Answer> a
   if (!answer) {
     errand->uncertain |= answer.error().uncertain;
     if (answer.is(Code::kLimit)) return finish(*errand, answer.error());
-    errand->failure = answer.error();
+    if (server != errand->outsider) errand->failure = answer.error();
+    ++errand->misses;
     suspects_[server] = loop_.now();
     return retry(errand, {});
   }
@@ -115,12 +141,16 @@ void Router::answered(const ErrandPtr& errand, ServerId server, Result<Answer> a
   errand->uncertain |= error.uncertain;
   errand->home_said = error;
   if (error.code != Code::kAgain) suspects_[server] = loop_.now();
+  errand->misses = error.code == Code::kAgain ? 0 : errand->misses + 1;
   retry(errand, {});
 }
 
 void Router::redirected(const ErrandPtr& errand, ServerId from, ServerId leader) {
   const std::vector<ServerId>& homes = roster_->homes(errand->partition);
-  if (std::ranges::count(homes, leader) == 0) {
+  if (roster_->find(leader) == nullptr) {
+    if (leader != ServerId{}) roster_->doubt();
+    ++errand->misses;
+    if (from == errand->outsider) return retry(errand, {});
     // No one leads yet. Each home that is asked looks for a leader, so they take turns.
     const size_t place = std::ranges::find(homes, from) - homes.begin();
     leaders_[errand->partition] = homes[(place + 1) % homes.size()];
@@ -147,7 +177,8 @@ void Router::retry(const ErrandPtr& errand, ServerId server) {
   const Duration pause = longest / 2 + Duration(random_.below(longest.count() / 2));
   if (loop_.now() + 2 * pause < errand->deadline) {
     errand->timer = loop_.after(pause, [this, errand, server] {
-      attempt(errand, server != ServerId{} ? server : choose(*errand));
+      const ServerId next = server != ServerId{} ? server : choose_outsider(*errand);
+      attempt(errand, next != ServerId{} ? next : choose(*errand));
     });
   } else if (errand->asked.empty()) {
     Error error = errand->home_said.value_or(errand->failure);

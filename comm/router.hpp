@@ -69,6 +69,7 @@ class Router {
   using ErrandPtr = std::shared_ptr<Errand>;
 
   ServerId choose(const Errand& errand) const;
+  ServerId choose_outsider(Errand& errand);
   void attempt(const ErrandPtr& errand, ServerId server);
   void answered(const ErrandPtr& errand, ServerId server, Result<Answer> answer);
   void redirected(const ErrandPtr& errand, ServerId from, ServerId leader);
@@ -80,6 +81,7 @@ class Router {
   Random& random_;
   RosterPtr roster_;
   std::map<PartitionId, ServerId> leaders_;
+  size_t outsiders_asked_ = 0;
   /// Since when. They are asked only if another home points to them, or no other is left, so a
   /// server that is frozen costs one short wait and no more.
   std::map<ServerId, Instant> suspects_;

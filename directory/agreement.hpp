@@ -2,6 +2,8 @@
 // lease for reads, and no heartbeats while nothing is asked.
 #pragma once
 
+#include <algorithm>
+
 #include "directory/machine.hpp"
 
 namespace adios {
@@ -13,6 +15,8 @@ using LogIndex = uint64_t;
 constexpr Duration kVoterPromise = std::chrono::milliseconds(500);
 /// ...so the leader may answer queries by itself for a little less.
 constexpr Duration kLeaderLease = std::chrono::milliseconds(400);
+/// No candidate waits longer for a voter's disk.
+constexpr Duration kLongestVote = std::chrono::minutes(2);
 
 /// Of two logs, the one that ends at the greater position is the more advanced.
 struct Position {
@@ -21,6 +25,28 @@ struct Position {
 
   auto operator<=>(const Position&) const = default;
   ADIOS_FIELDS(term, index)
+};
+
+/// The servers whose votes count. A home goes by the last that its log names, committed or not.
+struct Homes {
+  std::vector<ServerId> servers;
+  uint64_t epoch = 0;  ///< Of the map that they are a step toward.
+  Position named_at;
+
+  bool contains(ServerId server) const {
+    return std::find(servers.begin(), servers.end(), server) != servers.end();
+  }
+  ADIOS_FIELDS(servers, epoch, named_at)
+};
+
+/// A log entry that adds one home, or takes one away. It leaves the rows alone.
+struct SetHomes {
+  static constexpr Opcode kOpcode{230};
+  using Reply = Empty;
+  std::vector<ServerId> servers;
+  uint64_t epoch = 0;
+
+  ADIOS_FIELDS(servers, epoch)
 };
 
 struct LogEntry {
@@ -44,8 +70,11 @@ struct Vote {
   bool granted = false;
   ServerId rival{};  ///< Who leads, or is fitter to.
   bool leads = false;
+  // For a blank home, which knows neither.
+  std::vector<ServerId> homes;
+  Position floor;
 
-  ADIOS_FIELDS(term, soundness, granted, rival, leads)
+  ADIOS_FIELDS(term, soundness, granted, rival, leads, homes, floor)
 };
 
 struct Canvass {
@@ -109,8 +138,9 @@ struct Snapshot {
   uint64_t piece = 0;
   std::vector<SnapshotRow> rows;
   std::optional<Position> end;  ///< On the last piece: the rows are now those of this entry.
+  Homes homes;                  ///< As of the leader's last applied entry.
 
-  ADIOS_FIELDS(partition, term, leader, number, piece, rows, end)
+  ADIOS_FIELDS(partition, term, leader, number, piece, rows, end, homes)
 };
 
 struct Pong {

@@ -6,8 +6,6 @@
 
 #include "directory/attribute_rows.hpp"
 #include "directory/context.hpp"
-#include "directory/new_files.hpp"
-#include "directory/placement.hpp"
 
 namespace adios {
 namespace {
@@ -86,18 +84,6 @@ Result<> check_room(const XattrIndex& index) {
   if (index.size() <= kMaxXattrsOfNode && bytes <= kMaxXattrBytesOfNode) return {};
   return fail(Code::kNoSpace, "a file has at most {} extended attributes, of {} in all",
               kMaxXattrsOfNode, format_size(kMaxXattrBytesOfNode));
-}
-
-/// Stripes are tried on as many devices as a file may get.
-Result<> check_default(const Roster& roster, const Placement& placement) {
-  if (!placement.layout.slots.empty()) return check_layout(roster, placement.layout);
-  Layout widest = placement.layout;
-  const size_t width = placement.width != 0 ? placement.width : kMaxSlots;
-  for (const DeviceId device : choose_devices(roster.map(), 0, std::min(width, kMaxSlots),
-                                              [](ServerId, DeviceId) { return true; })) {
-    widest.slots.push_back({{device}});
-  }
-  return check_layout(roster, widest);
 }
 
 void save_changed(Context& context, Node& node) {
@@ -201,7 +187,6 @@ Result<Empty> run(Context& context, const SetDefaultLayout& command) {
   }
   const auto key = keys::default_layout(command.directory);
   if (command.placement) {
-    ADIOS_TRY(check_default(context.roster, *command.placement));
     context.tables.put(key, *command.placement);
   } else {
     context.tables.erase(key);

@@ -87,7 +87,8 @@ void Chores::run(const std::vector<Chore>& chores, const Key<Empty>& last) {
 template <class M>
 void Chores::call_owner(const M& request, Callback<typename M::Reply> done) {
   const Result<Roster::Place> place = services_.roster.place(request.part.device);
-  const ServerId owner = place ? place->server->id : ServerId{};
+  if (!place) return services_.loop.post([done, error = place.error()] { done(error); });
+  const ServerId owner = place->server->id;
   // Waiting for a server that is known to be away would hold up the chores of all other files.
   services_.health.probe(owner);
   if (!services_.health.is_down(owner))

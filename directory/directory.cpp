@@ -1,6 +1,6 @@
 #include "directory/directory.hpp"
 
-#include <algorithm>
+#include "directory/map_commands.hpp"
 
 namespace adios {
 namespace {
@@ -18,6 +18,7 @@ Directory::Directory(Loop& loop, Loop& sync_loop, Store& store, Caller& caller, 
                      RosterPtr roster, DirectoryOptions options)
     : roster_(std::move(roster)),
       on_fault_(std::move(options.on_fault)),
+      on_map_(std::move(options.on_map)),
       journal_(loop, sync_loop, store, [this](const Error& error) { store_failed(error); }),
       router_(loop, caller, random, roster_),
       health_(loop, caller),
@@ -36,6 +37,7 @@ Directory::Directory(Loop& loop, Loop& sync_loop, Store& store, Caller& caller, 
           .has_room = std::move(options.has_room),
           .wake = [this](PartitionId partition) { wake(partition); },
           .fail = [this](const Error& error) { journal_.fail(error); },
+          .map_applied = [this] { offer_agreed_map(); },
       } {
   loop.post([this] { start_replicas(); });
 }
@@ -43,11 +45,20 @@ Directory::Directory(Loop& loop, Loop& sync_loop, Store& store, Caller& caller, 
 void Directory::start_replicas() {
   if (fault_ || !replicas_.empty()) return;
   for (uint16_t number = 0; roster_->has(PartitionId{number}); ++number) {
-    const PartitionId partition{number};
-    if (std::ranges::count(roster_->homes(partition), services_.self) != 0) {
-      replicas_[partition] = std::make_unique<Replica>(services_, partition);
-    }
+    replicas_[PartitionId{number}] = std::make_unique<Replica>(services_, PartitionId{number});
   }
+  offer_agreed_map();
+}
+
+void Directory::offer_agreed_map() {
+  std::optional<IslandMap> map = Tables(services_.store, kMapPartition).get(keys::island_map());
+  if (map) on_map_(std::move(*map));
+}
+
+void Directory::map_changed() {
+  services_.store.put(kKnownMapKey, encode(roster_->map()));
+  journal_.changed();
+  for (const auto& [partition, replica] : replicas_) wake(partition);
 }
 
 void Directory::store_failed(const Error& error) {
@@ -68,7 +79,7 @@ Result<Replica*> Directory::find(PartitionId partition) {
   if (found != replicas_.end()) return found->second.get();
   const std::string cause = fault_              ? "its store has failed: " + fault_->message
                             : replicas_.empty() ? "its store is full"
-                                                : "it is no home of these names";
+                                                : "there is no such partition";
   return fail(Code::kUnreachable, "{}: {}", roster_->label(services_.self), cause);
 }
 

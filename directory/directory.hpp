@@ -19,7 +19,12 @@ struct DirectoryOptions {
   std::function<bool()> has_room;
   /// Told when the store fails.
   std::function<void(const Error&)> on_fault;
+  /// Told of an island map that was agreed here.
+  std::function<void(IslandMap)> on_map;
 };
+
+/// Where a server keeps the newest island map that it has heard of. Above every partition's keys.
+constexpr std::string_view kKnownMapKey = "\xff\xffmap";
 
 /// Belongs to a loop of its own, as the store's calls block. It must outlive the tasks of both
 /// loops. The store must have been synced.
@@ -36,17 +41,21 @@ class Directory {
     const Result<Replica*> replica = find(message.partition);
     replica ? (*replica)->receive(message, reply) : reply(replica.error());
   }
+  /// The roster has a newer map.
+  void map_changed();
   Health& health() { return health_; }
 
  private:
   Result<Replica*> find(PartitionId partition);
   void start_replicas();
   void store_failed(const Error& error);
+  void offer_agreed_map();
   void wake(PartitionId partition);
   void tick();
 
   RosterPtr roster_;
   std::function<void(const Error&)> on_fault_;
+  std::function<void(IslandMap)> on_map_;
   std::optional<Error> fault_;
   Journal journal_;
   Router router_;

@@ -12,30 +12,63 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Duration kTrialTimeout = 400ms;
-/// A real vote waits for the voter's disk.
+/// A real vote waits for the voter's disk, so each election that this ends doubles it.
 constexpr Duration kVoteTimeout = 3s;
 
 }  // namespace
 
 void Replica::look_for_leader() {
   if (leadership_ || campaign_ || is_promised_against(services_.self)) return;
+  if (!is_home() && log_.soundness() != Soundness::kBlank) return;
   canvass(true, false);
+}
+
+/// A server that has lost its store begins with a guess.
+std::vector<ServerId> Replica::electorate() const {
+  if (is_home()) return homes();
+  std::vector<ServerId> guess = services_.roster.homes(partition_);
+  for (const ServerId server : {services_.self, last_caller_}) {
+    const bool is_new = std::ranges::count(guess, server) == 0;
+    if (is_new && services_.roster.find(server) != nullptr) guess.push_back(server);
+  }
+  return guess;
+}
+
+void Replica::ask_for_vote(ServerId home) {
+  const Canvass& request = campaign_->canvass;
+  const Duration timeout =
+      request.trial ? kTrialTimeout
+                    : std::min(kVoteTimeout * (1U << std::min(vote_timeouts_, 8U)), kLongestVote);
+  services_.health.probe(home);
+  services_.caller.call(
+      home, request, timeout,
+      lifetime_.guard([this, home, number = campaigns_](const Result<Vote>& vote) {
+        if (campaign_ && campaign_->number == number) count(home, vote);
+      }));
+}
+
+/// A server that knows no terms must hear from everyone whom anyone takes for a home.
+void Replica::widen(const Vote& vote) {
+  log_.raise_floor(vote.floor);
+  for (const ServerId home : vote.homes) {
+    campaign_->named |= home == services_.self;
+    if (std::ranges::count(campaign_->asked, home) != 0 || services_.roster.was_removed(home))
+      continue;
+    campaign_->asked.push_back(home);
+    campaign_->unanswered.push_back(home);
+    ask_for_vote(home);
+  }
 }
 
 void Replica::canvass(bool trial, bool handed_over) {
   const Term term{raw(log_.ballot().term) + 1};
   const Canvass request{partition_, term, services_.self, log_.last(), trial, handed_over};
-  campaign_ = Campaign{++campaigns_, request, homes()};
-  const auto ask_all = [this, request, number = campaigns_] {
-    const auto current = [this, number] { return campaign_ && campaign_->number == number; };
-    if (!current()) return;
-    for (const ServerId home : homes()) {
-      if (home == services_.self) continue;
-      services_.health.probe(home);
-      services_.caller.call(home, request, request.trial ? kTrialTimeout : kVoteTimeout,
-                            lifetime_.guard([this, home, current](const Result<Vote>& vote) {
-                              if (current()) count(home, vote);
-                            }));
+  const std::vector<ServerId> voters = electorate();
+  campaign_ = Campaign{++campaigns_, request, voters, voters};
+  const auto ask_all = [this, number = campaigns_] {
+    if (!campaign_ || campaign_->number != number) return;
+    for (const ServerId home : campaign_->asked) {
+      if (home != services_.self) ask_for_vote(home);
     }
     count(services_.self, Vote{log_.ballot().term, log_.soundness(), true});
   };
@@ -51,9 +84,11 @@ void Replica::count(ServerId voter, const Result<Vote>& vote) {
   Campaign& campaign = *campaign_;
   std::erase(campaign.unanswered, voter);
   if (!vote) {
+    campaign.timed_out |= vote.is(Code::kTimeout) && !campaign.canvass.trial;
     campaign.failures += (campaign.failures.empty() ? "" : "; ") + vote.error().message;
   } else {
     ++campaign.answers;
+    if (!log_.ballot().knows_terms) widen(*vote);
     campaign.outdated |= !vote->granted && vote->term > log_.ballot().term;
     enter_term(vote->term);
     if (vote->granted) campaign.supporters.push_back(vote->soundness);
@@ -76,31 +111,32 @@ void Replica::count(ServerId voter, const Result<Vote>& vote) {
 /// together. A shaken majority holds all that was synced, which is all that a power cut leaves.
 bool Replica::has_won() const {
   const std::vector<Soundness>& supporters = campaign_->supporters;
+  const size_t voters = campaign_->asked.size();
   const auto most = [&](Soundness soundness) {
-    return static_cast<size_t>(std::ranges::count(supporters, soundness)) >=
-           majority_of(homes().size());
+    return static_cast<size_t>(std::ranges::count(supporters, soundness)) >= majority_of(voters);
   };
-  return most(Soundness::kSound) || most(Soundness::kShaken) || supporters.size() == homes().size();
+  return most(Soundness::kSound) || most(Soundness::kShaken) || supporters.size() == voters;
 }
 
 void Replica::conclude() {
   const Campaign campaign = *campaign_;
-  if (!log_.ballot().knows_terms && campaign.answers == homes().size()) {
+  const size_t voters = campaign.asked.size();
+  if (!log_.ballot().knows_terms && campaign.named && campaign.answers == voters) {
     Ballot ballot = log_.ballot();
     ballot.knows_terms = true;
     ballot.vote = services_.self;  // It may have been cast already.
     log_.set_ballot(ballot);
   }
-  const bool fit = log_.soundness() != Soundness::kBlank && !log_.is_installing();
   const Term expected{raw(campaign.canvass.term) - (campaign.canvass.trial ? 1 : 0)};
-  if (fit && campaign.rival == ServerId{} && log_.ballot().term == expected && has_won()) {
+  if (can_lead() && campaign.rival == ServerId{} && log_.ballot().term == expected && has_won()) {
     return campaign.canvass.trial ? canvass(false, false) : lead();
   }
+  if (campaign.timed_out) ++vote_timeouts_;
   if (campaign.rival != ServerId{} || campaign.failures.empty() || campaign.outdated) {
     return turn_away(Redirect{campaign.rival});
   }
-  if (campaign.answers < majority_of(homes().size())) {
-    return turn_away(no_majority(homes().size(), campaign.failures));
+  if (campaign.answers < majority_of(voters)) {
+    return turn_away(no_majority(voters, campaign.failures));
   }
   turn_away(fail(Code::kUnreachable,
                  "no majority yet: a server that lost power or its store may vote on these names "
@@ -110,6 +146,7 @@ void Replica::conclude() {
 
 void Replica::lead() {
   campaign_.reset();
+  vote_timeouts_ = 0;
   become_whole();
   Ballot ballot = log_.ballot();
   ballot.leader = leader_ = services_.self;
@@ -132,7 +169,10 @@ void Replica::receive(const Canvass& canvass, const Callback<Vote>& reply) {
 }
 
 Vote Replica::judge(const Canvass& canvass) {
-  Vote vote{log_.ballot().term, log_.soundness()};
+  Vote vote{.term = log_.ballot().term,
+            .soundness = log_.soundness(),
+            .homes = homes(),
+            .floor = std::max(log_.floor(), is_home() ? log_.homes().named_at : Position())};
   if (leadership_ && (canvass.trial || canvass.term <= vote.term)) {
     leadership_->returned(canvass.candidate);
     vote.rival = services_.self;
@@ -143,7 +183,11 @@ Vote Replica::judge(const Canvass& canvass) {
     vote.rival = leader_;
     return vote;
   }
-  if (!log_.ballot().knows_terms) return vote;
+  if (!log_.ballot().knows_terms) {
+    last_caller_ = canvass.candidate;
+    return vote;
+  }
+  if (canvass.last < log_.floor()) return vote;
   if (!canvass.trial && canvass.term > vote.term) {
     enter_term(vote.term = canvass.term);
     turn_away(Redirect{canvass.candidate});
@@ -154,10 +198,11 @@ Vote Replica::judge(const Canvass& canvass) {
   // A home that cannot lead must not block the others: it only counts as present.
   const bool ahead = log_.last() > canvass.last;
   if (ahead && log_.is_installing()) vote.soundness = Soundness::kBlank;
-  const bool can_lead = vote.soundness != Soundness::kBlank && !log_.is_installing();
+  // The candidate's homes are then out of date.
+  if (ahead && !can_lead() && vote.soundness != Soundness::kBlank) return vote;
   const bool goes_first = canvass.trial && campaign_ && log_.last() == canvass.last &&
                           rank(services_.self) < rank(canvass.candidate);
-  if (can_lead && (ahead || goes_first)) {
+  if (can_lead() && (ahead || goes_first)) {
     vote.rival = services_.self;
     look_for_leader();
     return vote;

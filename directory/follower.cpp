@@ -16,6 +16,7 @@ constexpr Duration kLongestSilence = std::chrono::milliseconds(200);
 Result<bool> Replica::follow(Term term, ServerId leader) {
   services_.wake(partition_);
   if (!log_.ballot().knows_terms) {
+    last_caller_ = leader;
     look_for_leader();
     return fail(Code::kAgain, "{} has lost its store, and waits to hear from the other servers",
                 services_.roster.label(services_.self));
@@ -28,6 +29,8 @@ Result<bool> Replica::follow(Term term, ServerId leader) {
 
   log_.set_ballot(ballot);
   promised_until_ = services_.loop.now() + kVoterPromise;
+  vote_timeouts_ = 0;
+  ++times_followed_;
   turn_away(Redirect{leader});
   return true;
 }
@@ -39,7 +42,7 @@ void Replica::receive(const Append& append, const Callback<Receipt>& reply) {
   const Receipt receipt = take_entries(append);
   const bool accepted = receipt.kind == Receipt::Kind::kAccepted;
   acknowledge(receipt, accepted ? std::min(append.sync_through, receipt.index) : 0, reply);
-  if (accepted && append.hand_over) {
+  if (accepted && append.hand_over && can_lead()) {
     promised_until_ = {};
     canvass(false, true);
   }
@@ -50,7 +53,8 @@ Receipt Replica::take_entries(const Append& append) {
   const auto receipt = [&](Receipt::Kind kind, LogIndex index = 0) {
     return Receipt{append.term, kind, log_.soundness(), index};
   };
-  if (log_.is_installing()) return receipt(kNeedsSnapshot);
+  // The entries alone do not tell who the first homes were.
+  if (log_.is_installing() || log_.homes().servers.empty()) return receipt(kNeedsSnapshot);
   LogIndex index = append.previous.index;
   if (index > log_.last().index) return receipt(kMismatch, log_.last().index);
   if (index < log_.base().index) return receipt(kMismatch, log_.base().index);
@@ -66,17 +70,8 @@ Receipt Replica::take_entries(const Append& append) {
     }
     log_.append(entry);
   }
-  for (LogIndex next = log_.applied() + 1; next <= std::min(append.committed, index); ++next) {
-    const Result<LogEntry> entry = log_.at(next);
-    const Result<Effects> effects =
-        entry ? apply(services_.store, services_.roster, partition_, entry->stamped)
-              : entry.error();
-    if (!effects) {
-      services_.fail(effects.error());
-      return receipt(kNotReady);
-    }
-    log_.set_applied(next);
-  }
+  if (!log_.apply_through(std::min(append.committed, index), services_.store))
+    return receipt(kNotReady);
   log_.trim(std::min(append.trim_through, index));
   if (index >= append.last) become_whole();
   return receipt(kAccepted, index);
@@ -97,12 +92,13 @@ Receipt Replica::take_piece(const Snapshot& piece) {
 
   const std::string prefix = rows_prefix(partition_);
   if (begins) {
+    log_.raise_floor(piece.homes.named_at);
     log_.begin_install();
     erase_rows(services_.store, prefix);
   }
   install_rows(services_.store, prefix, piece.rows);
   services_.journal.changed();
-  if (piece.end) log_.end_install(*piece.end);
+  if (piece.end) log_.end_install(*piece.end, piece.homes);
   receipt.kind = piece.end ? Receipt::Kind::kAccepted : Receipt::Kind::kNextPiece;
   receipt.index = piece.end ? piece.end->index : 0;
   return receipt;

@@ -6,6 +6,7 @@
 
 #include "comm/attribute_commands.hpp"
 #include "directory/health.hpp"
+#include "directory/map_commands.hpp"
 
 namespace adios {
 namespace {
@@ -47,7 +48,7 @@ Leadership::Leadership(Services& services, PartitionId partition, PartitionLog& 
       term_(log.ballot().term),
       resign_(std::move(resign)),
       first_index_(log.last().index + 1) {
-  for (const ServerId home : services.roster.homes(partition)) {
+  for (const ServerId home : log.homes().servers) {
     if (home != services.self) followers_.push_back({.id = home, .next = first_index_});
   }
   propose({{.opcode = TakeOver::kOpcode}, OrderKind::kDurableChange, [](const Answer&) {}});
@@ -71,7 +72,7 @@ bool Leadership::may_start(const Job& job, Instant arrived) const {
   // A change that has entered the log may take effect whenever a majority returns. So while a
   // majority is in doubt it stays out, and can be refused for certain.
   const auto reachable = std::ranges::count_if(followers_, [this](const Follower& follower) {
-    return !follower.failure && services_.health.serves_names(follower.id);
+    return follower.votes && !follower.failure && services_.health.serves_names(follower.id);
   });
   return static_cast<size_t>(reachable) + 1 >= majority();
 }
@@ -89,8 +90,16 @@ void Leadership::start(Job job) {
                            services_.roster.label(services_.self)));
   }
   if (job.order.opcode == Open::kOpcode) return place(std::move(job));
+  if (const Result<> fits = fit_to_map(job.order, partition_, services_.store, services_.roster);
+      !fits) {
+    return job.answer(fits.error());
+  }
   if (job.kind != OrderKind::kQuery) return propose(std::move(job));
   open_.emplace(++last_ticket_, std::move(job.answer));
+  if (job.order.opcode == GetHomes::kOpcode) {
+    const HomesReport report = report_homes(decode<GetHomes>(job.order.body).take());
+    return answer_once_stored(last_ticket_, encode(report));
+  }
   const Result<Outcome> outcome = query(services_.store, services_.roster, partition_, job.order);
   if (!outcome) return services_.fail(outcome.error());
   answer_once_stored(last_ticket_, to_answer(*outcome));
@@ -104,6 +113,7 @@ void Leadership::start(Job job) {
 void Leadership::place(Job job) {
   Health& health = services_.health;
   Order placed = job.order;
+  const uint64_t epoch = services_.roster.map().epoch;
   const Result<std::vector<DeviceId>> devices =
       place_new_file(placed, services_.store, services_.roster, services_.stripes,
                      [&](ServerId server, DeviceId device) {
@@ -111,11 +121,12 @@ void Leadership::place(Job job) {
                        if (!usable) health.probe(server);
                        return usable;
                      });
+  if (services_.roster.map().epoch != epoch) return place(std::move(job));
   if (!devices) return job.answer(devices.error());
   std::set<ServerId> unheard;
   for (const DeviceId device : *devices) {
-    const ServerId server = services_.roster.place(device)->server->id;
-    if (!health.is_fresh(server)) unheard.insert(server);
+    const Result<Roster::Place> owner = services_.roster.place(device);
+    if (owner && !health.is_fresh(owner->server->id)) unheard.insert(owner->server->id);
   }
   if (unheard.empty() || ++job.placements > kMostPlacements) {
     job.order = std::move(placed);
@@ -151,6 +162,7 @@ void Leadership::commit() {
   std::vector<LogIndex> stored{stored_};
   std::vector<LogIndex> synced{log_.synced()};
   for (const Follower& follower : followers_) {
+    if (!follower.votes) continue;
     // A blank home's vote would not defend what it holds.
     const bool counts = follower.soundness != Soundness::kBlank;
     stored.push_back(counts ? follower.match : 0);
@@ -162,20 +174,18 @@ void Leadership::commit() {
   if (!await_disks_.empty()) committed = std::min(committed, await_disks_.front() - 1);
   // Entries of earlier terms are safe only under one of our own.
   if (committed < first_index_ || committed <= log_.applied()) return;
+  // Nor may new homes commit anything while a power cut could bring the former ones back.
+  if (committed < log_.homes().named_at.index) return;
 
   WatchedStore store(services_.store, [this](std::string_view key) {
     for (Follower& follower : followers_) {
       if (follower.snapshot) follower.snapshot->changed(key);
     }
   });
-  for (LogIndex index = log_.applied() + 1; index <= committed; ++index) {
-    const Result<LogEntry> entry = log_.at(index);
-    const Result<Effects> effects =
-        entry ? apply(store, services_.roster, partition_, entry->stamped) : entry.error();
-    if (!effects) return services_.fail(effects.error());
-    log_.set_applied(index);
-    if (index >= first_index_) applied(index, *entry, *effects);
-  }
+  const auto each = [this](LogIndex index, const LogEntry& entry, const Effects& effects) {
+    if (index >= first_index_) applied(index, entry, effects);
+  };
+  if (!log_.apply_through(committed, store, each)) return;
   log_.trim(trim_through());
   // The followers are yet to hear of this, and the ticks may have stopped while it took its time.
   services_.wake(partition_);

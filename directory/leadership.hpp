@@ -2,8 +2,10 @@
 #pragma once
 
 #include <deque>
+#include <list>
 #include <map>
 
+#include "comm/map_messages.hpp"
 #include "directory/chores.hpp"
 #include "directory/intents.hpp"
 #include "directory/leases.hpp"
@@ -37,7 +39,8 @@ class Leadership {
   void submit(Job job);
   /// A home has asked for votes, so it has restarted or lost touch.
   void returned(ServerId home);
-  /// Catches up homes that lag, and gives way to the preferred one. Whether more is to do.
+  /// Catches up homes that lag, moves toward those that the map wants, and gives way to the
+  /// preferred one. Whether more is to do.
   bool tick();
   /// Answers all that is open, before this object is destroyed.
   void abandon(const Error& error);
@@ -45,16 +48,21 @@ class Leadership {
  private:
   struct Follower {
     ServerId id{};
+    bool votes = true;  ///< False while it is being caught up, to become a home.
     LogIndex next = 0;
     LogIndex match = 0;
     LogIndex synced = 0;
     LogIndex told_committed = 0;
     Soundness soundness = Soundness::kShaken;
     std::optional<Instant> acknowledged;  ///< When the last message that it accepted was sent.
+    std::optional<Instant> caught_up;     ///< The same, if that took it to the end of the log.
     bool busy = false;
     bool wanted = false;           ///< Send even if there is no news.
     std::optional<Error> failure;  ///< It is left alone until it is heard of again.
     std::optional<SnapshotSender> snapshot;
+    Lifetime lifetime;
+
+    bool is_whole() const { return soundness == Soundness::kSound && !failure && !snapshot; }
   };
   struct Duties {
     Duties(Services& services, PartitionId partition, Leases::Expirer expire)
@@ -77,24 +85,45 @@ class Leadership {
   void answer_once_stored(uint64_t ticket, Answer answer);
 
   // replication.cpp: followers.
-  size_t majority() const { return majority_of(followers_.size() + 1); }
+  size_t majority() const { return majority_of(log_.homes().servers.size()); }
   /// The newest moment at which a majority is known to have followed this leader.
   std::optional<Instant> confirmed() const;
   LogIndex trim_through() const;
   void send_to_all(bool even_without_news);
   void send(Follower& follower);
   Result<Append> next_append(const Follower& follower) const;
-  void received(Follower& follower, Instant sent, LogIndex told_committed, Result<Receipt> receipt);
+  /// When a message was sent, and how far the log was committed and went.
+  struct Sending {
+    Instant time;
+    LogIndex committed = 0;
+    LogIndex last = 0;
+  };
+  void received(Follower& follower, const Sending& sent, Result<Receipt> receipt);
   void take_receipt(Follower& follower, const Receipt& receipt);
   void lost(Follower& follower, const Error& error);
-  void hand_over(const Follower& preferred);
+
+  // rehoming.cpp: changes of homes, and of the leader.
+  bool keeps_up(const Follower& follower) const;
+  /// Takes the next step toward the map's homes. Whether more is to do.
+  bool steer();
+  void steer_soon();
+  void invite(const std::vector<ServerId>& wanted);
+  void promote();
+  void dismiss(const std::vector<ServerId>& wanted);
+  void propose_homes();
+  const Follower* heir() const;
+  /// May end this leadership. Whether a home is preferred to this one.
+  bool give_way();
+  HomesReport report_homes(const GetHomes& request);
 
   Services& services_;
   PartitionId partition_;
   PartitionLog& log_;
   const Term term_;
   std::function<void(Term, const Error&)> resign_;
-  std::vector<Follower> followers_;
+  std::list<Follower> followers_;
+  std::shared_ptr<void> move_;  ///< Of Services::moves, while some follower does not vote.
+  unsigned ticks_with_heir_ = 0;
 
   const LogIndex first_index_;
   LogIndex stored_ = 0;  ///< In our own store.

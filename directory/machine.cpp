@@ -6,6 +6,7 @@
 
 #include "comm/sweep_messages.hpp"
 #include "directory/coordination.hpp"
+#include "directory/map_commands.hpp"
 
 namespace adios {
 
@@ -48,7 +49,7 @@ std::vector<Handler> all_handlers() {
   std::vector<Handler> all{handler<TakeOver, kDurableChange>(), handler<Barrier, kDurableChange>(),
                            handler<Renew, kQuery>(), handler<FindGone, kQuery>()};
   for (const auto family : {name_handlers, attribute_handlers, file_handlers, intent_handlers,
-                            lock_handlers, group_handlers}) {
+                            lock_handlers, group_handlers, map_handlers}) {
     for (const Handler& one : family()) {
       ADIOS_INVARIANT(std::ranges::count(all, one.opcode, &Handler::opcode) == 0);
       all.push_back(one);

@@ -61,7 +61,10 @@ Result<> check_layout(const Roster& roster, const Layout& layout) {
   }
   for (const Slot& slot : layout.slots) {
     if (slot.devices.size() != 1) return fail(Code::kUnsupported, "a fragment has one copy");
-    ADIOS_TRY(roster.place(slot.devices[0]));
+    const auto [server, index] = ADIOS_TRY(roster.place(slot.devices[0]));
+    if (server->devices[index].draining) {
+      return fail(Code::kInvalid, "device {} of server {} is draining", index, server->name);
+    }
   }
   return {};
 }

@@ -46,7 +46,7 @@ std::vector<DeviceId> choose_devices(const IslandMap& map, uint64_t seed, size_t
   for (const ServerInfo& server : map.servers) {
     const auto first = static_cast<ptrdiff_t>(candidates.size());
     for (const DeviceInfo& device : server.devices) {
-      if (usable(server.id, device.id)) {
+      if (!device.draining && usable(server.id, device.id)) {
         candidates.emplace_back(0, score(raw(device.id), seed), device.id);
       }
     }

@@ -8,13 +8,16 @@
 
 namespace adios {
 
+/// Of a partition, on an island that has as many servers.
+constexpr size_t kHomes = 3;
+
 /// For each partition, `copies` homes (fewer on a smaller island), the preferred leader first. They
 /// are on different machines where that can be. Beyond that, no server is given more than an even
 /// share of either duty, rounded up.
 std::vector<std::vector<ServerId>> choose_homes(const std::vector<ServerInfo>& servers,
                                                 uint32_t partitions, size_t copies);
 
-/// Up to `width` devices that are `usable`, on different servers first.
+/// Up to `width` devices that are `usable` and not draining, on different servers first.
 std::vector<DeviceId> choose_devices(const IslandMap& map, uint64_t seed, size_t width,
                                      const std::function<bool(ServerId, DeviceId)>& usable);
 

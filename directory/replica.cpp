@@ -24,8 +24,21 @@ Replica::Replica(Services& services, PartitionId partition)
   services.wake(partition);
 }
 
+bool Replica::is_wanted() const {
+  return std::ranges::count(services_.roster.homes(partition_), services_.self) != 0;
+}
+
+bool Replica::can_lead() const {
+  return is_home() && log_.soundness() != Soundness::kBlank && !log_.is_installing() &&
+         log_.last() >= log_.floor();
+}
+
 size_t Replica::rank(ServerId home) const {
-  return std::ranges::find(homes(), home) - homes().begin();
+  const std::vector<ServerId>& wanted = services_.roster.homes(partition_);
+  const auto order = [&](ServerId server) {
+    return std::pair(std::ranges::find(wanted, server), server);
+  };
+  return std::ranges::count_if(homes(), [&](ServerId other) { return order(other) < order(home); });
 }
 
 bool Replica::is_promised_against(ServerId candidate) const {
@@ -38,6 +51,7 @@ void Replica::submit(Job job) {
   services_.wake(partition_);
   if (leadership_) return leadership_->submit(std::move(job));
   if (!campaign_ && is_promised_against(services_.self)) return job.answer(Redirect{leader_});
+  if (!is_home() && log_.soundness() != Soundness::kBlank) return job.answer(Redirect{});
   waiting_.push_back(std::move(job));
   look_for_leader();
 }
@@ -72,12 +86,19 @@ void Replica::become_whole() {
 /// Whether something here would stay undone if the leader died and no one asked.
 bool Replica::has_business() {
   Tables tables(services_.store, partition_);
-  return log_.last().index > log_.applied() || !tables.scan(keys::holds(), 1).empty() ||
+  return !std::ranges::is_permutation(homes(), services_.roster.homes(partition_)) ||
+         log_.last().index > log_.applied() || !tables.scan(keys::holds(), 1).empty() ||
          !tables.scan(keys::chores(), 1).empty() || !tables.scan(keys::intents(), 1).empty();
 }
 
 bool Replica::tick() {
   if (leadership_) return leadership_->tick();
+  const bool in_doubt = check_standing();
+  const bool takes_part = is_home() || (log_.soundness() == Soundness::kBlank && is_wanted());
+  return (takes_part && tend_as_home()) || in_doubt;
+}
+
+bool Replica::tend_as_home() {
   Health& health = services_.health;
   const bool settled =
       leader_ != ServerId{} && log_.soundness() == Soundness::kSound && !log_.is_installing();
@@ -87,11 +108,12 @@ bool Replica::tick() {
     if (!health.serves_no_names(leader_)) return true;
   }
   size_t hopeful = 0;
-  for (const ServerId home : homes()) {
+  const std::vector<ServerId> voters = electorate();
+  for (const ServerId home : voters) {
     const bool missing = home != services_.self && health.serves_no_names(home);
     missing ? health.probe(home) : void(++hopeful);
   }
-  if (hopeful >= majority_of(homes().size()) && services_.loop.now() >= wait_until_)
+  if (hopeful >= majority_of(voters.size()) && services_.loop.now() >= wait_until_)
     look_for_leader();
   return true;
 }

@@ -1,4 +1,4 @@
-// One partition on one of its homes: a follower, a candidate, or the leader.
+// One partition on one server: a follower, a candidate, the leader, or no home of it.
 #pragma once
 
 #include <memory>
@@ -26,15 +26,23 @@ class Replica {
   struct Campaign {
     uint64_t number = 0;
     Canvass canvass;
+    std::vector<ServerId> asked;
     std::vector<ServerId> unanswered;
     std::vector<Soundness> supporters;
     size_t answers = 0;
     ServerId rival{};
     bool outdated = false;  ///< Someone knew a later term.
+    bool named = false;     ///< Someone counts this server among the homes.
+    bool timed_out = false;
     std::string failures;
   };
 
-  const std::vector<ServerId>& homes() const { return services_.roster.homes(partition_); }
+  const std::vector<ServerId>& homes() const { return log_.homes().servers; }
+  bool is_home() const { return log_.homes().contains(services_.self); }
+  /// By the island map.
+  bool is_wanted() const;
+  bool can_lead() const;
+  /// How many homes are preferred to this one.
   size_t rank(ServerId home) const;
   /// Whether this home may not vote for `candidate` yet.
   bool is_promised_against(ServerId candidate) const;
@@ -43,10 +51,19 @@ class Replica {
   void become_whole();
   void turn_away(const Answer& answer);
   bool has_business();
+  bool tend_as_home();
+
+  // retirement.cpp
+  /// Asks the leader whether this server is still, or already, a home. Whether that is in doubt.
+  bool check_standing();
+  void retire(const HomesReport& report);
 
   // election.cpp
   void look_for_leader();
   void canvass(bool trial, bool handed_over);
+  std::vector<ServerId> electorate() const;
+  void ask_for_vote(ServerId home);
+  void widen(const Vote& vote);
   void count(ServerId voter, const Result<Vote>& vote);
   bool has_won() const;
   void conclude();
@@ -68,6 +85,10 @@ class Replica {
   std::unique_ptr<Leadership> leadership_;
   std::optional<Campaign> campaign_;
   uint64_t campaigns_ = 0;
+  unsigned vote_timeouts_ = 0;  ///< Since there last was a leader.
+  ServerId last_caller_{};      ///< Who last took this server for a home while it knew no terms.
+  uint64_t times_followed_ = 0;
+  Instant next_check_;                               ///< Of its standing.
   std::vector<Job> waiting_;                         ///< For the end of the campaign.
   std::tuple<Term, uint64_t, uint64_t> next_piece_;  ///< By term, snapshot and piece.
   Lifetime lifetime_;

@@ -18,7 +18,9 @@ constexpr LogIndex kMostKeptEntries = 8 * kMostUnsyncedEntries;
 
 std::optional<Instant> Leadership::confirmed() const {
   std::vector<std::optional<Instant>> times{services_.loop.now()};
-  for (const Follower& follower : followers_) times.push_back(follower.acknowledged);
+  for (const Follower& follower : followers_) {
+    if (follower.votes) times.push_back(follower.acknowledged);
+  }
   std::ranges::sort(times, std::greater());
   return times[majority() - 1];
 }
@@ -46,9 +48,9 @@ void Leadership::send(Follower& follower) {
       (follower.next <= log_.base().index || follower.next > log_.last().index + 1)) {
     follower.snapshot.emplace(rows_prefix(partition_), ++snapshots_);
   }
-  const auto receive = lifetime_.guard([this, &follower, sent = services_.loop.now(),
-                                        committed = log_.applied()](Result<Receipt> receipt) {
-    received(follower, sent, committed, std::move(receipt));
+  const Sending sent{services_.loop.now(), log_.applied(), log_.last().index};
+  const auto receive = follower.lifetime.guard([this, &follower, sent](Result<Receipt> receipt) {
+    received(follower, sent, std::move(receipt));
   });
   if (!follower.snapshot) {
     const Result<Append> append = next_append(follower);
@@ -59,8 +61,9 @@ void Leadership::send(Follower& follower) {
   piece.partition = partition_;
   piece.term = term_;
   piece.leader = services_.self;
+  piece.homes = log_.applied_homes();
   // A store that has failed may have skipped rows.
-  services_.journal.after_commit(lifetime_.guard([this, &follower, piece, receive] {
+  services_.journal.after_commit(follower.lifetime.guard([this, &follower, piece, receive] {
     services_.caller.call(follower.id, piece, kReceiptTimeout, receive);
   }));
 }
@@ -86,19 +89,23 @@ Result<Append> Leadership::next_append(const Follower& follower) const {
   return append;
 }
 
-void Leadership::received(Follower& follower, Instant sent, LogIndex told_committed,
-                          Result<Receipt> receipt) {
+void Leadership::received(Follower& follower, const Sending& sent, Result<Receipt> receipt) {
   follower.busy = false;
   if (!receipt) return lost(follower, receipt.error());
   if (receipt->term > term_)
     return resign_(receipt->term, fail(Code::kAgain, "the leader has changed"));
   services_.health.answered(follower.id);
   follower.soundness = receipt->soundness;
-  if (receipt->kind != Receipt::Kind::kNotReady) follower.acknowledged = sent;
+  if (receipt->kind != Receipt::Kind::kNotReady) follower.acknowledged = sent.time;
   if (receipt->kind == Receipt::Kind::kAccepted) {
-    follower.told_committed = std::min(told_committed, receipt->index);
+    follower.told_committed = std::min(sent.committed, receipt->index);
+    if (receipt->index >= sent.last) follower.caught_up = sent.time;
   }
   take_receipt(follower, *receipt);
+  if (!follower.votes) {
+    follower.wanted |= !follower.is_whole();
+    if (keeps_up(follower)) steer_soon();
+  }
   commit();
   start_waiting();
   send(follower);
@@ -137,13 +144,14 @@ void Leadership::lost(Follower& follower, const Error& error) {
   services_.health.doubt(follower.id);
   services_.wake(partition_);
   std::string causes;
-  size_t left = followers_.size() + 1;
+  const size_t homes = log_.homes().servers.size();
+  size_t left = homes;
   for (const Follower& one : followers_) {
-    if (!one.failure) continue;
+    if (!one.votes || !one.failure) continue;
     causes += (causes.empty() ? "" : "; ") + one.failure->message;
     --left;
   }
-  if (left < majority()) resign_(term_, no_majority(followers_.size() + 1, causes));
+  if (left < majority()) resign_(term_, no_majority(homes, causes));
 }
 
 void Leadership::returned(ServerId home) {
@@ -167,24 +175,9 @@ bool Leadership::tick() {
     follower.wanted |= lags && quiet;
     send(follower);
     more |= lags;
-    if (follower.id != services_.roster.homes(partition_).front()) continue;
-    more = true;
-    if (whole && follower.match == last && open_.empty() &&
-        services_.health.serves_names(follower.id)) {
-      hand_over(follower);
-      return true;
-    }
   }
-  return more;
-}
-
-/// Leadership returns to the preferred home, so that the work stays spread evenly.
-void Leadership::hand_over(const Follower& preferred) {
-  Result<Append> append = next_append(preferred);
-  if (!append) return services_.fail(append.error());
-  append->hand_over = true;
-  services_.caller.call(preferred.id, *append, kReceiptTimeout, [](const Result<Receipt>&) {});
-  resign_(term_, fail(Code::kAgain, "the leader is changing"));
+  more |= steer();
+  return give_way() || more;
 }
 
 }  // namespace adios

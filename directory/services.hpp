@@ -29,6 +29,10 @@ struct Services {
   std::function<void(PartitionId)> wake;
   /// The store cannot be trusted any more. Nothing is committed after this.
   std::function<void(const Error&)> fail;
+  /// The island map among the rows may have changed.
+  Task map_applied;
+  /// Each partition that is copying its rows to a new home holds a copy.
+  std::shared_ptr<void> moves = std::make_shared<bool>();
 };
 
 /// Wraps callbacks so that they do nothing once their object is gone.

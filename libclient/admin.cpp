@@ -27,7 +27,10 @@ std::vector<Result<typename M::Reply>> ask_all(Session& session,
 
 Result<Record> file_record(Session& session, const Path& path) {
   Record record = ADIOS_TRY(record_of(session, path));
-  if (record.layout) return record;
+  if (record.layout) {
+    ADIOS_TRY(session.learn_devices(*record.layout));
+    return record;
+  }
   if (is_directory_id(record.attributes.id)) return fail(Code::kIsDirectory).within(path.label());
   return fail(Code::kInvalid, "{}: not a regular file", path.label());
 }

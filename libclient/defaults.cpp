@@ -25,6 +25,7 @@ Result<std::optional<Distribution>> default_layout(Session& session, const Path&
   if (!stored) return std::optional<Distribution>();
   Distribution distribution{.stripe_bytes = stored->layout.stripe_bytes, .width = stored->width};
   if (!stored->layout.slots.empty()) {
+    ADIOS_TRY(session.learn_devices(stored->layout));
     distribution.descriptor =
         ADIOS_TRY(describe(session.roster(), id, stored->layout, stored->description)
                       .within(directory.label()));

@@ -63,7 +63,9 @@ Result<Placement> place(const Roster& roster, const Distribution& distribution) 
   return Placement{{.stripe_bytes = distribution.stripe_bytes}, distribution.width};
 }
 
-Result<Placement> place(const Session& session, const Distribution& distribution) {
+Result<Placement> place(Session& session, const Distribution& distribution) {
+  // The descriptor may name a server that has only just been added.
+  if (!place(session.roster(), distribution)) ADIOS_TRY(session.refresh_map());
   Placement placement = ADIOS_TRY(place(session.roster(), distribution));
   if (distribution.descriptor) return placement;
   if (distribution.stripe_bytes == 0 && distribution.width == 0) {

@@ -17,7 +17,7 @@ struct Distribution {
 Result<Placement> place(const Roster& roster, const Distribution& distribution);
 /// For a new file: the client's own settings fill in what is zero. If all is, the directory's
 /// default goes before them.
-Result<Placement> place(const Session& session, const Distribution& distribution);
+Result<Placement> place(Session& session, const Distribution& distribution);
 
 /// The reverse, with servers by name and devices by index.
 Result<Descriptor> describe(const Roster& roster, FileId id, const Layout& layout,

@@ -108,7 +108,7 @@ void Exchanges::start(const TransferPlan& plan, ServerId buddy, Callback<Tally> 
     exchange.owner_of[part.slot] = &owner;
   }
   exchange.storing_servers = exchange.owners.size();
-  if (buddy != ServerId{} &&
+  if (roster_->find(buddy) != nullptr &&
       routes_.choose(plan.memory.size(), exchange.storing_servers) == Routing::kBuddy) {
     exchange.buddy = buddy;
     exchange.owners.try_emplace(buddy);

@@ -10,6 +10,7 @@ template <class M>
 Result<std::map<uint32_t, typename M::Reply>> Holes::ask_owners(M request, Range range) {
   Session& session = file_.session();
   TransferPlan plan = ADIOS_TRY(file_.plan(0, {}, {}));
+  ADIOS_TRY(session.learn_devices(file_.layout()));
   file_.aim(plan, range, request.generation);
   std::vector<std::pair<ServerId, M>> requests;
   for (const Part& part : plan.request.parts) {

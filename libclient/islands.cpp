@@ -68,10 +68,15 @@ std::string configured_file(const Overrides& overrides, const std::string& islan
 
 /// A copy of an island's folders has the same id, but other addresses.
 bool same_island(const IslandMap& one, const IslandMap& other) {
-  return one.island == other.island &&
-         std::ranges::equal(one.servers, other.servers, [](const auto& left, const auto& right) {
-           return left.host == right.host && left.port == right.port;
-         });
+  // One of the maps may be older, so a server that is not in both tells nothing.
+  size_t shared = 0;
+  for (const ServerInfo& left : one.servers) {
+    const auto right = std::ranges::find(other.servers, left.id, &ServerInfo::id);
+    if (right == other.servers.end()) continue;
+    if (left.host != right->host || left.port != right->port) return false;
+    ++shared;
+  }
+  return one.island == other.island && shared > 0;
 }
 
 }  // namespace

@@ -7,6 +7,7 @@ namespace adios {
 std::vector<Result<Measure::Reply>> measure(Session& session, FileId file, const Layout& layout,
                                             const MeasureOptions& options) {
   std::vector<std::pair<ServerId, Measure>> requests;
+  const Result<> learnt = session.learn_devices(layout);
   for (uint32_t slot = 0; slot < layout.slots.size(); ++slot) {
     if (options.wanted && !options.wanted(slot)) continue;
     const Part part{slot, layout.slots[slot].devices.at(0),
@@ -16,6 +17,7 @@ std::vector<Result<Measure::Reply>> measure(Session& session, FileId file, const
         place ? place->server->id : ServerId{},
         Measure{file, options.record_version, part, options.sync, options.progress.generation});
   }
+  if (!learnt) return {requests.size(), learnt.error()};
   return session.call_each(requests, options.single_try.value_or(session.patience()),
                            !options.single_try);
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "comm/map_tracker.hpp"
 #include "conf/key.hpp"
 
 namespace adios {
@@ -106,7 +107,7 @@ Result<> Session::enter() {
     done({});
   }));
   Welcome welcome = ADIOS_TRY(knock());
-  roster_ = ADIOS_TRY(Roster::make(std::move(welcome.map)));
+  ADIOS_TRY(await<void>([&](const Callback<>& done) { done(track_map(std::move(welcome.map))); }));
 
   const Result<> befriended = await<void>([&](Callback<> done) {
     endpoint_->set_island(roster_->map().island);
@@ -127,6 +128,50 @@ Result<> Session::enter() {
   return befriended || is_passing(befriended.error()) ? Result<>() : befriended;
 }
 
+Result<> Session::track_map(IslandMap map) {
+  MapTracker::Hooks hooks;
+  hooks.entries = [this] {
+    std::vector<Address> entries = settings().cc;
+    // Every server that was there when the file was read may be gone.
+    if (settings().file.empty()) return entries;
+    if (const Result<Settings> fresh = load_settings(settings().file)) {
+      entries.insert(entries.end(), fresh->cc.begin(), fresh->cc.end());
+    }
+    return entries;
+  };
+  hooks.changed = [this](const IslandMap& /*earlier*/) {
+    const ServerInfo* buddy = roster_->find(buddy_);
+    if (buddy != nullptr && !buddy->draining) return;
+    // Now, so that even an idle client keeps hearing of changes.
+    buddy_lost_ = true;
+    replace_buddy();
+  };
+  hooks.usable = [this] { return static_cast<bool>(usable()); };
+  tracker_ = std::make_unique<MapTracker>(runtime_->loop(), *endpoint_, runtime_->random(),
+                                          std::move(hooks));
+  roster_ = ADIOS_TRY(tracker_->start(std::move(map)));
+  return {};
+}
+
+Result<> Session::adopt_map(IslandMap map) {
+  return await<void>([&](const Callback<>& done) { done(tracker_->adopt(std::move(map))); });
+}
+
+Result<> Session::refresh_map() {
+  std::optional<IslandMap> newer =
+      ADIOS_TRY(ask(kMapPartition, GetMap{roster_->map().epoch}).within("the island map"));
+  return newer ? adopt_map(std::move(*newer)) : Result<>();
+}
+
+Result<> Session::learn_devices(const Layout& layout) {
+  for (const Slot& slot : layout.slots) {
+    for (const DeviceId device : slot.devices) {
+      if (roster_->place(device).is(Code::kAgain)) return refresh_map();
+    }
+  }
+  return {};
+}
+
 void Session::befriend(ServerId server, Callback<> done) {
   caller_->call(server, Befriend{}, kShortWait,
                 [this, server, done = std::move(done)](const Result<Empty>& accepted) {
@@ -145,7 +190,8 @@ void Session::replace_buddy() {
   const std::vector<ServerInfo>& servers = roster_->map().servers;
   caller_->call(servers[runtime_->random().below(servers.size())].id, Join{options_.machine},
                 kShortWait, [this, rest](const Result<Welcome>& welcome) {
-                  welcome ? befriend(welcome->buddy, rest) : rest(welcome.error());
+                  const Result<> known = welcome ? tracker_->adopt(welcome->map) : welcome.error();
+                  known ? befriend(welcome->buddy, rest) : rest(known);
                 });
 }
 
@@ -218,6 +264,14 @@ std::vector<Result<Bytes>> Session::call_each_raw(
   });
   if (!asked) replies.assign(requests.size(), asked.error());
   return replies;
+}
+
+Result<Bytes> Session::call_at_raw(const Target& target, Opcode opcode, Bytes body,
+                                   Duration timeout) {
+  Message reply = ADIOS_TRY(await<Message>([&](Callback<Message> done) {
+    endpoint_->call_raw(target, opcode, std::move(body), {timeout}, std::move(done));
+  }));
+  return std::move(reply.body);
 }
 
 void Session::call_until(ServerId server, Opcode opcode, const Bytes& body, Instant deadline,

@@ -13,6 +13,8 @@
 
 namespace adios {
 
+class MapTracker;
+
 struct ClientCounters {
   uint64_t transfer_requests = 0;
   Traffic traffic;
@@ -57,6 +59,13 @@ class Session {
   /// Fails in a forked child.
   Result<> usable() const;
 
+  /// Fetches the newest island map. The roster also learns of changes by itself, a moment later.
+  Result<> refresh_map();
+  /// Takes `map` if it is newer than the roster's.
+  Result<> adopt_map(IslandMap map);
+  /// Refreshes the map if it has never heard of one of the layout's devices.
+  Result<> learn_devices(const Layout& layout);
+
   /// Has the partition of `subject` carry out `command`, once.
   template <class C>
   Result<typename C::Reply> ask(FileId subject, const C& command) {
@@ -80,6 +89,13 @@ class Session {
       replies.push_back(decode_reply<typename M::Reply>(reply));
     }
     return replies;
+  }
+
+  /// One try, at a server that need not be in the island map.
+  template <class M>
+  Result<typename M::Reply> call_at(const Target& target, const M& request, Duration timeout) {
+    return decode_reply<typename M::Reply>(
+        call_at_raw(target, M::kOpcode, encode(request), timeout));
   }
 
   /// A read or write. Sets the plan's patience.
@@ -118,6 +134,7 @@ class Session {
 
   Result<Welcome> knock();
   Result<> enter();
+  Result<> track_map(IslandMap map);
   void befriend(ServerId server, Callback<> done);
   void replace_buddy();
   Result<Bytes> ask_raw(PartitionId partition, Opcode opcode, Bytes body);
@@ -126,6 +143,7 @@ class Session {
   std::vector<Result<Bytes>> call_each_raw(Opcode opcode,
                                            const std::vector<std::pair<ServerId, Bytes>>& requests,
                                            Duration timeout, bool retry);
+  Result<Bytes> call_at_raw(const Target& target, Opcode opcode, Bytes body, Duration timeout);
   void call_until(ServerId server, Opcode opcode, const Bytes& body, Instant deadline,
                   std::optional<unsigned> tries, const Callback<Bytes>& done);
   Duration lease() const;
@@ -145,6 +163,7 @@ class Session {
 
   // On the loop only.
   std::unique_ptr<Endpoint> endpoint_;
+  std::unique_ptr<MapTracker> tracker_;
   std::unique_ptr<EndpointCaller> caller_;
   std::unique_ptr<Router> router_;
   std::unique_ptr<Exchanges> exchanges_;

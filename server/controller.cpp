@@ -25,6 +25,14 @@ const Guest* Controller::guest(ClientId client) const {
   return found == guests_.end() ? nullptr : &found->second;
 }
 
+std::vector<ConnectionPtr> Controller::friends() const {
+  std::vector<ConnectionPtr> connections;
+  for (const auto& [client, guest] : guests_) {
+    if (guest.is_friend) connections.push_back(guest.connection);
+  }
+  return connections;
+}
+
 void Controller::opened(const ConnectionPtr& connection) {
   const ClientId client = connection->peer().client;
   if (client == ClientId{}) return;
@@ -48,7 +56,7 @@ void Controller::on_join(const Join& request, const Incoming& incoming) {
   std::vector<ServerId> near;
   std::vector<ServerId> far;
   for (const ServerInfo& server : roster_.map().servers) {
-    (server.machine == request.machine ? near : far).push_back(server.id);
+    if (!server.draining) (server.machine == request.machine ? near : far).push_back(server.id);
   }
   const auto welcome = [this, incoming](ServerId buddy) {
     incoming.reply(Welcome{roster_.map(), buddy != ServerId{} ? buddy : self_});

@@ -22,6 +22,8 @@ class Controller {
 
   /// Null if it is not connected.
   const Guest* guest(ClientId client) const;
+  /// The clients whose buddy this is.
+  std::vector<ConnectionPtr> friends() const;
   size_t guests() const { return guests_.size(); }
 
   void opened(const ConnectionPtr& connection);

@@ -11,12 +11,6 @@ constexpr size_t kBufferBudgetBytes = 64 * kMiB;
 /// Of one device. With fewer, a handful of stalled clients could hold them all.
 constexpr size_t kFewestBuffers = 16;
 
-Result<> format(const Medium& medium, const DeviceIdentity& identity) {
-  const std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
-  const std::shared_ptr<Store> notes = ADIOS_TRY(medium.open_notes());
-  return Device::format(*backend, *notes, identity);
-}
-
 bool holds(const Medium& medium, const DeviceIdentity& identity) {
   if (!medium.backend) return false;
   const auto found = Device::identify(**medium.backend);
@@ -26,7 +20,7 @@ bool holds(const Medium& medium, const DeviceIdentity& identity) {
 Result<std::unique_ptr<Device>> open(const Medium& medium, const DeviceIdentity& identity,
                                      size_t max_open_files) {
   // Its notes outlive a memory device, and tell which fragments went with it.
-  if (medium.starts_blank) ADIOS_TRY(format(medium, identity));
+  if (medium.starts_blank) ADIOS_TRY(format_medium(medium, identity));
   std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
   std::shared_ptr<Store> notes = ADIOS_TRY(medium.open_notes());
   return Device::open(std::move(backend), std::move(notes), identity, max_open_files);
@@ -37,10 +31,16 @@ Result<std::unique_ptr<Device>> open(const Medium& medium, const DeviceIdentity&
 Result<> Disk::close() {
   workers_.reset();
   pool_.reset();
-  if (!device_) return {};
+  if (!device_ || evicted_) return {};
   Result<> closed = (*device_)->close().within(label_);
   device_ = fail(Code::kCancelled, "the server is stopping");
   return closed;
+}
+
+Result<> format_medium(const Medium& medium, const DeviceIdentity& identity) {
+  const std::shared_ptr<Backend> backend = ADIOS_TRY(medium.backend);
+  const std::shared_ptr<Store> notes = ADIOS_TRY(medium.open_notes());
+  return Device::format(*backend, *notes, identity);
 }
 
 Result<> format_media(const std::vector<Medium>& media, IslandId island, const ServerInfo& self) {
@@ -50,13 +50,13 @@ Result<> format_media(const std::vector<Medium>& media, IslandId island, const S
       return fail(Code::kConfig, "device {} has left the island file during the first start",
                   device.path);
     }
-    ADIOS_TRY(format(*medium, {island, device.id}));
+    ADIOS_TRY(format_medium(*medium, {island, device.id}));
   }
   return {};
 }
 
-Disks open_disks(const std::vector<Medium>& media, IslandId island, const ServerInfo& self,
-                 const DiskParts& parts) {
+void open_disks(Disks& disks, const std::vector<Medium>& media, IslandId island,
+                const ServerInfo& self, const DiskParts& parts) {
   const size_t count = self.devices.size();
   const size_t max_open_files = std::max<size_t>(parts.tuning.max_srv_file / count, 1);
   std::vector<const Medium*> found(count);
@@ -69,9 +69,9 @@ Disks open_disks(const std::vector<Medium>& media, IslandId island, const Server
   const size_t budget_bytes = std::max(kBufferBudgetBytes / count, kMiB);
   const size_t buffer_bytes =
       std::min<size_t>(parts.tuning.data_buflen, std::bit_floor(budget_bytes / kFewestBuffers));
-  Disks disks;
   for (size_t index = 0; index < count; ++index) {
     const DeviceInfo& info = self.devices[index];
+    if (std::ranges::count(disks, info.id, &Disk::id) != 0) continue;
     const std::string label = fmt::format("server {}, device {}", self.name, index);
     // Opening the folder in its place tells what is there instead.
     const Medium* medium = found[index];
@@ -93,12 +93,15 @@ Disks open_disks(const std::vector<Medium>& media, IslandId island, const Server
         parts.make_workers(),
         std::make_shared<BufferPool>(parts.loop, budget_bytes, buffer_bytes)));
   }
+  std::ranges::stable_sort(disks, {}, [&](const std::unique_ptr<Disk>& disk) {
+    return std::ranges::find(self.devices, disk->id(), &DeviceInfo::id);
+  });
   if (media.size() > count) {
     parts.log(LogLevel::kWarn,
-              "the island file lists {} devices, but only the island's {} are used", media.size(),
-              count);
+              "the island file lists {} devices, but only the island's {} are used; see 'adios "
+              "server add-device'",
+              media.size(), count);
   }
-  return disks;
 }
 
 }  // namespace adios

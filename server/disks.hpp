@@ -1,6 +1,7 @@
 // The server's devices, as its loop sees them: calls go to their workers and come back.
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <vector>
 
@@ -46,6 +47,7 @@ class Disk {
     workers_->run(
         fragment, access,
         [this, work = std::move(work), done = back_on<Result<T>>(loop_, std::move(noted))] {
+          if (evicted_) return done(fail(Code::kLost, "its folder was emptied").within(label_));
           done((device_ ? work(**device_) : Result<T>(device_.error())).within(label_));
         });
   }
@@ -53,7 +55,10 @@ class Disk {
   /// Once the loop has stopped: finishes the work that was given, and syncs.
   Result<> close();
 
-  bool takes_new_files() const { return device_ && loop_.now() >= shunned_until_; }
+  /// From any thread: takes it out of service, as its folder goes to another device.
+  void evict() { evicted_ = true; }
+
+  bool takes_new_files() const { return device_ && !evicted_ && loop_.now() >= shunned_until_; }
   DeviceId id() const { return id_; }
   const std::string& path() const { return path_; }
   BufferPool& pool() { return *pool_; }
@@ -71,8 +76,10 @@ class Disk {
   std::unique_ptr<Workers> workers_;
   std::shared_ptr<BufferPool> pool_;
   Instant shunned_until_;
+  std::atomic<bool> evicted_ = false;
 };
 
+/// Those of the island map in its order, then any that have left it. None is ever destroyed.
 using Disks = std::vector<std::unique_ptr<Disk>>;
 
 struct DiskParts {
@@ -82,12 +89,13 @@ struct DiskParts {
   Log log;
 };
 
+Result<> format_medium(const Medium& medium, const DeviceIdentity& identity);
 /// Gives each medium its identity in the new island.
 Result<> format_media(const std::vector<Medium>& media, IslandId island, const ServerInfo& self);
 
-/// One for each of the server's devices in the map, found by its identity. One that is on none of
-/// the media is out of service.
-Disks open_disks(const std::vector<Medium>& media, IslandId island, const ServerInfo& self,
-                 const DiskParts& parts);
+/// Brings `disks` in line with the server's devices in the map. A new one is found by its
+/// identity; if it is on none of the media, it is out of service.
+void open_disks(Disks& disks, const std::vector<Medium>& media, IslandId island,
+                const ServerInfo& self, const DiskParts& parts);
 
 }  // namespace adios

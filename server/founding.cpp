@@ -11,9 +11,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr size_t kHomes = 3;
 constexpr Duration kAskTimeout = 2s;
-constexpr Duration kLongestPause = 1s;
+constexpr Duration kLongestPause = 500ms;
 
 }  // namespace
 
@@ -48,6 +47,7 @@ Result<IslandMap> found_island(std::vector<Introduction> founders) {
   }
   const Bytes seed = encode(stores);
   map.island = IslandId{XXH64(seed.data(), seed.size(), 0) | 1U};
+  map.last_server = map.servers.back().id;
   map.homes = choose_homes(map.servers, first.charter.partitions, kHomes);
   return map;
 }
@@ -56,6 +56,7 @@ struct Founding::Round {
   size_t open = 0;
   std::vector<Introduction> founders;
   std::optional<Error> missing;
+  std::optional<IslandMap> newest;
 };
 
 Founding::Founding(Loop& loop, Endpoint& endpoint, const Settings& settings, Introduction self,
@@ -89,17 +90,45 @@ void Founding::answered(Round& round, const std::string& name, Result<Introduce:
     round.missing = reply.error();
   } else if (auto* map = std::get_if<IslandMap>(&*reply)) {
     log_(LogLevel::kDebug, "server {} has the island map", name);
-    return end(std::move(*map));
+    if (std::ranges::count(map->servers, self_.server.store, &ServerInfo::store) != 0) {
+      return end(std::move(*map));
+    }
+    // An old map may give this name to a server that has since been removed.
+    if (!round.newest || map->epoch > round.newest->epoch) round.newest = std::move(*map);
   } else {
     round.founders.push_back(std::get<Introduction>(*reply));
   }
   if (--round.open == 0) end_round(round);
 }
 
+Result<ServerInfo> Founding::applicant(const std::string& island) const {
+  const std::string& name = self_.server.name;
+  if (island != self_.charter.island) {
+    return fail(Code::kConfig, "server {} is set up for island {}, not for {}", name,
+                self_.charter.island, printable(island));
+  }
+  if (self_.used_device.empty()) return self_.server;
+  return fail(Code::kConfig,
+              "device {} of server {} has been in use; empty it and start the server again",
+              self_.used_device, name);
+}
+
 void Founding::end_round(Round& round) {
-  if (!round.missing) return end(found_island(std::move(round.founders)));
+  const std::string& name = self_.server.name;
+  if (!round.newest) {
+    if (!round.missing) return end(found_island(std::move(round.founders)));
+    return ask_again("the first start needs every server: " + round.missing->message);
+  }
+  if (std::ranges::count(round.newest->servers, name, &ServerInfo::name) != 0) {
+    return end(std::move(*round.newest));
+  }
+  ask_again(fmt::format("island {} has no server {}; waiting for 'adios server add {}'",
+                        round.newest->name, name, name));
+}
+
+void Founding::ask_again(const std::string& why) {
   if (loop_.now() >= next_report_) {
-    log_(LogLevel::kWarn, "the first start needs every server: {}", round.missing->message);
+    log_(LogLevel::kWarn, "{}", why);
     next_report_ = loop_.now() + 30s;
   }
   loop_.after(std::min<Duration>(2ms * ++rounds_, kLongestPause), [this] { ask_all(); });

@@ -3,6 +3,7 @@
 // It asks every server of the island file. If one has a map, that is the map. Once all have
 // answered that they have none, each builds the same map from their introductions. So a server
 // whose folders were wiped cannot take itself for a new one: the others remember its old store.
+// A server that is not in the map waits until it has been added.
 #pragma once
 
 #include <variant>
@@ -52,10 +53,14 @@ class Founding {
   Founding(Loop& loop, Endpoint& endpoint, const Settings& settings, Introduction self, Log log,
            Callback<IslandMap> done);
 
+  /// What to add to the island of this name, if that is what this server waits for.
+  Result<ServerInfo> applicant(const std::string& island) const;
+
  private:
   struct Round;
   void ask_all();
   void answered(Round& round, const std::string& name, Result<Introduce::Reply> reply);
+  void ask_again(const std::string& why);
   void end_round(Round& round);
   void end(Result<IslandMap> map);
 

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <filesystem>
 
 #include "comm/inprocess.hpp"
@@ -33,16 +34,31 @@ Result<std::shared_ptr<Backend>> open_backend(const std::string& path, BackendKi
   return kind == BackendKind::kDirect ? open_direct_backend(path) : open_buffered_backend(path);
 }
 
-Result<std::vector<Medium>> open_media(const ServerEntry& self) {
+/// Takes over those of `open` that are still the same folder, which it holds the lock of.
+Result<std::vector<Medium>> open_media(const ServerEntry& self,
+                                       const std::vector<Medium>& open = {}) {
   std::vector<Medium> media;
   for (const std::string& path : self.devices) {
     media.push_back({path, open_backend(path, self.tuning.backend),
                      [path] { return open_store_in(path, "notes.db"); },
                      self.tuning.backend == BackendKind::kMemory});
+    const auto known = std::ranges::find(open, path, &Medium::path);
+    if (known != open.end() && (known->starts_blank || media.back().backend.is(Code::kBusy))) {
+      media.back() = *known;
+    }
     // A broken device leaves the others to serve, but one in use means a mistake in the set-up.
     if (media.back().backend.is(Code::kBusy)) return media.back().backend.error();
   }
   return media;
+}
+
+/// Only the list of folders is taken from the file; the other settings stay as they were.
+Result<std::vector<Medium>> reread_media(const std::string& file, ServerEntry self,
+                                         const std::vector<Medium>& open) {
+  if (file.empty()) return open;
+  const Settings settings = ADIOS_TRY(load_settings(file));
+  self.devices = ADIOS_TRY(settings.server(self.name)).devices;
+  return open_media(self, open);
 }
 
 }  // namespace
@@ -65,6 +81,7 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
           ? options.hub->make_transport(*host->network_)
           : host->network_->make_transport(self.tuning.transport != TransportKind::kTcp);
   Result<> started;
+  const std::string file = options.settings.file;
   host->network_->run([&] {
     host->server_ = std::make_unique<Server>(ServerParts{
         .settings = std::move(options.settings),
@@ -84,6 +101,7 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
         .on_ready = std::move(options.on_ready),
         .on_end = std::move(options.on_end),
         .has_room = [folder = self.store] { return has_room(folder); },
+        .reread_media = std::bind_front(reread_media, file, self),
     });
     started = host->server_->start();
   });

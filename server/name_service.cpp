@@ -27,7 +27,7 @@ void NameService::on_agreement(Endpoint& endpoint) {
             done(reply ? Result(Message{encode(*reply)}) : reply.error());
           });
         },
-        kLongestHold, answering(incoming));
+        M::kOpcode == Canvass::kOpcode ? kLongestVote : kLongestHold, answering(incoming));
   });
 }
 

@@ -26,6 +26,10 @@ class NameService : public Caller {
   Router& router() { return router_; }
   /// A connection with another server has opened or closed.
   void link_changed(const std::string& server, bool open);
+  /// The roster has a newer map.
+  void map_changed() {
+    loops_.names.post([this] { directory_.map_changed(); });
+  }
 
   /// Whether so much waits for the directory that its store must be hanging.
   bool is_swamped() const { return queued_ > kMostQueued; }

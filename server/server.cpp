@@ -8,7 +8,7 @@ namespace {
 /// Above the keys of every partition.
 constexpr std::string_view kSelfKey = "\xff\xffself";
 /// Of all rows in the store. It leads the server's own row.
-constexpr uint32_t kRecordFormat = 1;
+constexpr uint32_t kRecordFormat = 2;
 constexpr Duration kSpaceTimeout = std::chrono::milliseconds(400);
 
 }  // namespace
@@ -25,20 +25,28 @@ Server::Server(ServerParts parts)
 Result<> Server::start() {
   ADIOS_TRY(load_self());
   endpoint_.on<Introduce>([this](Introduce, const Incoming& incoming) {
-    incoming.reply(self_.map ? Introduce::Reply(*self_.map) : self_.introduction);
+    incoming.reply(roster_ ? Introduce::Reply(roster_->map()) : self_.introduction);
   });
   endpoint_.on<Stop>([this](Stop, const Incoming& incoming) {
     stop_requests_.push_back(incoming);
     parts_.on_end({});
   });
+  endpoint_.on<GetApplicant>([this](const GetApplicant& request, const Incoming& incoming) {
+    if (!self_.map) return incoming.reply(founding_->applicant(request.island));
+    incoming.answer(fail(Code::kExists,
+                         "server {} belongs to an island already; empty its folders to add it anew",
+                         parts_.self.name));
+  });
   const auto not_yet = [this](ByteSpan, const Incoming& incoming) {
-    incoming.answer(
-        fail(Code::kAgain, "server {} waits for the other servers' first start", parts_.self.name));
+    incoming.answer(fail(Code::kAgain,
+                         "server {} waits for the other servers' first start, or to be added",
+                         parts_.self.name));
     return true;
   };
   for (const Opcode opcode :
        {Join::kOpcode, GetStatus::kOpcode, GetLoad::kOpcode, Ask::kOpcode, Measure::kOpcode,
-        Drop::kOpcode, Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode, Ping::kOpcode}) {
+        Drop::kOpcode, Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode, Ping::kOpcode,
+        FetchMap::kOpcode, OfferMap::kOpcode, AdoptFolders::kOpcode}) {
     endpoint_.on_raw(opcode, not_yet);
   }
   ADIOS_TRY(endpoint_.listen(parts_.self.address));
@@ -55,6 +63,7 @@ Result<> Server::start() {
 
 Result<> Server::load_self() {
   const std::optional<Bytes> stored = parts_.store->get(kSelfKey);
+  const std::optional<Bytes> known_map = parts_.store->get(kKnownMapKey);
   ADIOS_TRY(parts_.store->commit());
   if (!stored) return {};
   const uint32_t format =
@@ -68,6 +77,9 @@ Result<> Server::load_self() {
     return fail(Code::kConfig, "the store in {} is that of server {}, not of {}", parts_.self.store,
                 self_.introduction.server.name, parts_.self.name);
   }
+  if (!known_map || !self_.map) return {};
+  IslandMap map = ADIOS_TRY(decode<IslandMap>(*known_map).within(parts_.self.store));
+  if (map.epoch > self_.map->epoch) self_.map = std::move(map);
   return {};
 }
 
@@ -103,9 +115,14 @@ Result<> Server::save_self() {
 }
 
 Result<> Server::adopt(IslandMap map) {
-  if (std::ranges::count(map.servers, parts_.self.name, &ServerInfo::name) == 0) {
-    return fail(Code::kConfig, "island {} was founded without a server {}", map.name,
-                parts_.self.name);
+  const ServerInfo& me = *std::ranges::find(map.servers, parts_.self.name, &ServerInfo::name);
+  self_.id = me.id;
+  // Any other server is given its partitions by their leaders.
+  if (map.epoch == IslandMap().epoch && me.store == self_.introduction.server.store) {
+    for (size_t number = 0; number < map.homes.size(); ++number) {
+      if (std::ranges::count(map.homes[number], me.id) == 0) continue;
+      PartitionLog::found(*parts_.store, static_cast<PartitionId>(number), map.homes[number]);
+    }
   }
   self_.map = std::move(map);
   ADIOS_TRY(save_self());
@@ -113,18 +130,12 @@ Result<> Server::adopt(IslandMap map) {
 }
 
 Result<> Server::serve() {
-  IslandMap map = *self_.map;
-  for (ServerInfo& server : map.servers) {
-    if (const Result<ServerEntry> entry = parts_.settings.server(server.name)) {
-      server.host = entry->address.host;
-      server.port = entry->address.port;
-    }
-  }
-  roster_ = ADIOS_TRY(Roster::make(std::move(map)));
+  keeper_.emplace(parts_.loops.network, endpoint_, parts_.random, parts_.settings, parts_.self.name,
+                  [this] { map_changed(); });
+  roster_ = ADIOS_TRY(keeper_->start(*self_.map));
   const IslandId island = roster_->map().island;
-  const ServerInfo& me = *roster_->find(parts_.self.name);
-  const Tuning& tuning = parts_.self.tuning;
-  Loop& loop = parts_.loops.network;
+  if (roster_->find(self_.id) == nullptr) return removed();
+  const ServerInfo& me = *roster_->find(self_.id);
 
   const bool store_was_lost = me.store != self_.introduction.server.store;
   if (store_was_lost) {
@@ -142,10 +153,11 @@ Result<> Server::serve() {
   }
   self_.running_in_boot = parts_.boot;
   ADIOS_TRY(save_self());
-  disks_ = open_disks(parts_.media, island, me, {loop, tuning, parts_.make_workers, parts_.log});
+  update_disks(me);
 
   endpoint_.set_island(island);
   offer_services(me, store_was_lost);
+  keeper_->join_in(names_->router(), me.id);
   parts_.log(LogLevel::kInfo, "serving island {} at {}", roster_->map().name,
              to_string(parts_.self.address));
   parts_.on_ready();
@@ -159,13 +171,17 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
     parts_.log(LogLevel::kError, "the store has failed: {}", error.message);
     loop.post([this, error] { store_fault_ = error; });
   };
+  const auto on_map = [this, &loop](IslandMap map) {
+    loop.post([this, map = std::move(map)] { keeper_->announce(map); });
+  };
   names_.emplace(parts_.loops, endpoint_, *parts_.store, parts_.random, roster_,
                  DirectoryOptions{me.id,
                                   {tuning.layout.stripe_bytes, tuning.layout.width},
                                   self_.power_cuts,
                                   store_was_lost,
                                   parts_.has_room,
-                                  on_fault},
+                                  on_fault,
+                                  on_map},
                  counters_);
   controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
   data_.emplace(loop, endpoint_, names_->router(), *roster_, *controller_, disks_, tuning,
@@ -181,6 +197,8 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
         names_->link_changed(connection->peer().server, false);
       });
   endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });
+  endpoint_.on<AdoptFolders>(
+      [this](AdoptFolders, const Incoming& incoming) { on_adopt_folders(incoming); });
   endpoint_.on<Ping>([this](Ping, const Incoming& incoming) {
     Pong pong{!store_fault_ && !names_->is_swamped()};
     for (const auto& disk : disks_) {
@@ -203,7 +221,10 @@ void Server::on_status(const Incoming& incoming) {
       .counters = counters_,
   });
   status->counters.traffic = endpoint_.traffic();
-  for (const auto& disk : disks_) {
+  const ServerInfo* me = roster_->find(self_.id);
+  if (me == nullptr) return incoming.answer(removed());
+  const auto disks = std::span(disks_).first(me->devices.size());
+  for (const auto& disk : disks) {
     status->devices.push_back({disk->path(), fail(Code::kTimeout, "it is slow to answer")});
     status->counters.disk_calls += disk->disk_calls();
   }
@@ -211,12 +232,12 @@ void Server::on_status(const Incoming& incoming) {
   // The first answer counts: a device that hangs must not make the server look dead.
   const auto answer = [incoming, status] { incoming.reply(*status); };
   const TimerId timer = loop.after(kSpaceTimeout, answer);
-  const Gather all(disks_.size(), [&loop, timer, answer](const Result<>&) {
+  const Gather all(disks.size(), [&loop, timer, answer](const Result<>&) {
     loop.cancel(timer);
     answer();
   });
-  for (size_t index = 0; index < disks_.size(); ++index) {
-    disks_[index]->run<Space>(
+  for (size_t index = 0; index < disks.size(); ++index) {
+    disks[index]->run<Space>(
         {}, Access::kAlone, [](Device& device) { return device.space(); },
         [status, index, all](const Result<Space>& space) {
           DeviceStatus& device = status->devices[index];
@@ -233,11 +254,13 @@ void Server::on_status(const Incoming& incoming) {
 
 Result<> Server::close() {
   Result<> result;
+  adopter_.reset();
   for (const auto& disk : disks_) {
     if (Result<> closed = disk->close(); !closed) result = std::move(closed);
   }
   parts_.media.clear();
   if (result && data_) self_.running_in_boot.reset();
+  if (roster_) self_.map = roster_->map();
   const Result<> saved = data_ ? save_self() : Result<>();
   parts_.store.reset();
   return result ? saved : result;

@@ -5,6 +5,7 @@
 
 #include "server/data_service.hpp"
 #include "server/founding.hpp"
+#include "server/map_keeper.hpp"
 #include "server/name_service.hpp"
 #include "server/sweeper.hpp"
 
@@ -31,6 +32,10 @@ struct ServerParts {
   Callback<> on_end;
   /// On the names loop: whether the disk of the store has room for more names.
   std::function<bool()> has_room = [] { return true; };
+  /// On a thread that may block: the folders that the island file lists now, given those that are
+  /// open.
+  std::function<Result<std::vector<Medium>>(const std::vector<Medium>&)> reread_media =
+      [](const std::vector<Medium>& open) { return open; };
 };
 
 class Server {
@@ -48,11 +53,12 @@ class Server {
     uint32_t format = 0;
     Introduction introduction;
     std::optional<IslandMap> map;
+    ServerId id{};  ///< Its name may go to another server once this one is removed.
     bool devices_formatted = false;
     std::optional<uint64_t> running_in_boot;  ///< None after a clean stop.
     uint64_t power_cuts = 0;
 
-    ADIOS_FIELDS(format, introduction, map, devices_formatted, running_in_boot, power_cuts)
+    ADIOS_FIELDS(format, introduction, map, id, devices_formatted, running_in_boot, power_cuts)
   };
 
   Result<> load_self();
@@ -63,6 +69,14 @@ class Server {
   void offer_services(const ServerInfo& me, bool store_was_lost);
   void on_status(const Incoming& incoming);
 
+  // changes.cpp
+  Error removed() const;
+  void map_changed();
+  void update_disks(const ServerInfo& me);
+  void on_adopt_folders(const Incoming& incoming);
+  void add_devices(const std::vector<NewDevice>& devices,
+                   const Callback<std::vector<NewDevice>>& done);
+
   ServerParts parts_;
   Instant started_;
   Self self_;
@@ -72,7 +86,10 @@ class Server {
   std::vector<Incoming> stop_requests_;  ///< Outlive the endpoint, and so are never answered.
   Endpoint endpoint_;
   std::optional<Founding> founding_;
+  std::optional<MapKeeper> keeper_;
   Disks disks_;
+  std::unique_ptr<Workers> adopter_;
+  bool adopting_ = false;
   std::optional<NameService> names_;
   std::optional<Controller> controller_;
   std::optional<DataService> data_;

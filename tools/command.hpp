@@ -73,6 +73,7 @@ Command up_command();
 Command down_command();
 Command status_command();
 Command df_command();
+Command server_command();
 Command cp_command();
 Command cat_command();
 Command ls_command();

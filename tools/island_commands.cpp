@@ -83,6 +83,7 @@ Json server_json(const ServerReport& report) {
   Json::Object object{{"name", server.name},
                       {"address", address_of(server)},
                       {"up", static_cast<bool>(status)},
+                      {"draining", server.draining},
                       {"pid", status ? Json(status->pid) : Json()}};
   if (!status) {
     object.push_back({"error", status.error().message});
@@ -90,7 +91,9 @@ Json server_json(const ServerReport& report) {
   }
   Json::Array devices;
   for (uint32_t index = 0; index < status->devices.size(); ++index) {
-    devices.emplace_back(device_json(status->devices[index], index));
+    Json::Object device = device_json(status->devices[index], index);
+    device.push_back({"draining", index < server.devices.size() && server.devices[index].draining});
+    devices.emplace_back(std::move(device));
   }
   object.insert(object.end(), {{"version", status->version},
                                {"machine", status->machine},
@@ -106,8 +109,10 @@ Row server_row(const ServerReport& report) {
   const auto& [server, status] = report;
   const std::string name = printable(server.name);
   const std::string address = printable(address_of(server));
+  const std::string draining = server.draining ? ",draining" : "";
   if (!status)
-    return {name, address, "down", "-", "-", "-", "-", printable(status.error().message)};
+    return {
+        name, address, "down" + draining, "-", "-", "-", "-", printable(status.error().message)};
 
   std::string faults = status->fault ? status->fault->message : "";
   size_t working = 0;
@@ -118,7 +123,7 @@ Row server_row(const ServerReport& report) {
   const uint64_t seconds = status->uptime_ms / 1000;
   return {name,
           address,
-          "up",
+          "up" + draining,
           std::to_string(status->pid),
           fmt::format("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
           std::to_string(status->clients),

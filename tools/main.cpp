@@ -13,29 +13,16 @@ constexpr int kFailed = 1;
 constexpr int kWrongUsage = 2;
 
 Command adios_program() {
-  return {.name = "adios",
-          .summary = "Runs and uses an ADIOS island. Island paths are written adios:/dir/file.",
-          .example = "eval \"$(adios up ./island)\" && adios cp data.bin adios:/ && adios down",
-          .children = {
-              up_command(),
-              down_command(),
-              status_command(),
-              df_command(),
-              cp_command(),
-              cat_command(),
-              ls_command(),
-              stat_command(),
-              mkdir_command(),
-              ln_command(),
-              mv_command(),
-              rm_command(),
-              truncate_command(),
-              layout_command(),
-              mount_command(),
-              run_command(),
-              fsck_command(),
-              bench_command(),
-          }};
+  return {
+      .name = "adios",
+      .summary = "Runs and uses an ADIOS island. Island paths are written adios:/dir/file.",
+      .example = "eval \"$(adios up ./island)\" && adios cp data.bin adios:/ && adios down",
+      .children = {
+          up_command(),    down_command(), status_command(), df_command(),       server_command(),
+          cp_command(),    cat_command(),  ls_command(),     stat_command(),     mkdir_command(),
+          ln_command(),    mv_command(),   rm_command(),     truncate_command(), layout_command(),
+          mount_command(), run_command(),  fsck_command(),   bench_command(),
+      }};
 }
 
 Command ad_cp_program() {

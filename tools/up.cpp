@@ -1,15 +1,12 @@
 // adios up
-#include <fcntl.h>
-#include <sys/file.h>
-
 #include <algorithm>
 #include <filesystem>
 #include <thread>
 
-#include "common/unique_fd.hpp"
 #include "conf/key.hpp"
 #include "libclient/admin.hpp"
 #include "tools/command.hpp"
+#include "tools/local_island.hpp"
 #include "tools/local_server.hpp"
 #include "tools/output.hpp"
 #include "tools/volume.hpp"
@@ -21,29 +18,13 @@ namespace fs = std::filesystem;
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
-constexpr const char* kLoopback = "127.0.0.1";
 constexpr uint32_t kDefaultServers = 4;
 constexpr uint32_t kMostServers = 256;
-constexpr uint32_t kMostDevices = 64;
 constexpr int kPortDraws = 5;
 /// A server that recovers its store may take longer than any request.
 constexpr Duration kLeastStartTime = 30s;
 /// A probe waits while the island is founded, and meanwhile nobody notices a server's exit.
 constexpr Duration kProbeTime = 1s;
-
-Result<> make_folders(const fs::path& folder) {
-  std::error_code error;
-  fs::create_directories(folder, error);
-  return error ? from_errno(error.value(), printable(folder.native())) : Result<>();
-}
-
-/// Waits for any other `up` in this folder.
-Result<UniqueFd> lock_folder(const fs::path& folder) {
-  const std::string label = printable(folder.native());
-  UniqueFd fd(::open((folder / "up.lock").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));
-  if (!fd || ::flock(fd.get(), LOCK_EX) != 0) return from_errno(errno, label);
-  return fd;
-}
 
 /// Draws the ports anew each time. Flags are written into the file, but the environment is not.
 Result<> create_island(const fs::path& file, const Arguments& arguments) {
@@ -52,12 +33,8 @@ Result<> create_island(const fs::path& file, const Arguments& arguments) {
   const uint32_t servers = arguments.count("servers").value_or(kDefaultServers);
   for (const uint16_t port : ADIOS_TRY(free_ports(kLoopback, servers))) {
     const std::string name = fmt::format("s{}", plan.servers.size() + 1);
-    ServerEntry server{.name = name, .address = {kLoopback, port}};
-    server.store = folder / name / "store";
-    for (uint32_t index = 0; index < arguments.count("devices").value_or(1); ++index) {
-      server.devices.push_back(folder / name / fmt::format("dev{}", index));
-      ADIOS_TRY(make_folders(server.devices.back()));
-    }
+    ServerEntry server = local_entry(folder, name, port, arguments.count("devices").value_or(1));
+    for (const std::string& device : server.devices) ADIOS_TRY(make_folders(device));
     plan.cc.push_back(server.address);
     plan.servers.push_back(std::move(server));
   }

@@ -49,6 +49,12 @@ Result<Rows> agreed_rows(World& world, const Roster& roster, PartitionId partiti
     if (is_trimmed(world.servers[raw(home) - 1].store(), partition))
       world.trace.count("log trimmed");
   }
+  for (const ServerInfo& server : roster.map().servers) {
+    if (std::ranges::count(roster.homes(partition), server.id) == 0 &&
+        !rows_under(world.servers[raw(server.id) - 1].store(), rows_prefix(partition)).empty()) {
+      return wrong("{} keeps rows of p{}, and is no home of it", server.name, raw(partition));
+    }
+  }
   return std::move(*agreed);
 }
 
@@ -115,7 +121,9 @@ Result<> check_settled(World& world, const Roster& roster, const Node& node, con
   const FileId id = node.attributes.id;
   const Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(layout));
   for (uint32_t slot = 0; slot < layout.slots.size(); ++slot) {
-    const ServerId owner = ADIOS_TRY(roster.place(layout.slots[slot].devices[0])).server->id;
+    const Result<Roster::Place> place = roster.place(layout.slots[slot].devices[0]);
+    if (place.is(Code::kLost)) return {};
+    const ServerId owner = ADIOS_TRY(place).server->id;
     const uint64_t bytes =
         ADIOS_TRY(noted_bytes(world.servers[raw(owner) - 1], {id, layout.version, slot}));
     if (bytes < fragmenter.local_offset(slot, node.contents.slots[slot].end)) {
@@ -149,7 +157,9 @@ Result<> audit(World& world, const Roster& roster, Orphans orphans) {
     ADIOS_TRY(check_settled(world, roster, names.nodes.at(id), layout));
   }
   if (orphans == Orphans::kAllowed) return {};
-  for (ServerHost& server : world.servers) ADIOS_TRY(check_no_orphans(server, names));
+  for (const ServerInfo& server : roster.map().servers) {
+    ADIOS_TRY(check_no_orphans(world.servers[raw(server.id) - 1], names));
+  }
   return {};
 }
 

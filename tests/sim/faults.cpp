@@ -118,7 +118,10 @@ void Faults::note_amnesia(const ServerHost& server) {
     const std::vector<ServerId>& homes = roster.homes(PartitionId{number});
     const size_t forgetful = std::ranges::count_if(
         homes, [&](ServerId home) { return forgetful_.contains(roster.find(home)->name); });
-    if (2 * forgetful <= homes.size()) continue;
+    // While partitions move, any of the servers may be a home.
+    const bool most = records_.fewest_homes ? 2 * forgetful_.size() > *records_.fewest_homes
+                                            : 2 * forgetful > homes.size();
+    if (!most) continue;
     records_.names.blackouts.try_emplace(PartitionId{number}, Blackout{world_.now()})
         .first->second.last = world_.now();
   }
@@ -141,7 +144,9 @@ void Faults::cut_power(size_t count) {
 /// Only one in a round: two lost stores can be both copies of a change.
 void Faults::lose_store() {
   ServerHost* server = any_server();
-  if (server == nullptr || world_.servers.size() == 1 || std::exchange(store_lost_, true)) return;
+  const size_t homes = records_.fewest_homes.value_or(records_.roster->homes({}).size());
+  if (server == nullptr || !server->is_ready() || homes == 1 || std::exchange(store_lost_, true))
+    return;
   server->crash();
   server->lose_store();
   note_amnesia(*server);
@@ -151,9 +156,7 @@ void Faults::lose_store() {
 void Faults::split_network() {
   std::vector<NetworkHost*> hosts;
   hosts.reserve(world_.servers.size() + clients_.size());
-  for (size_t index = 0; index < world_.servers.size(); ++index) {
-    hosts.push_back(&world_.network.hosts()[index]);
-  }
+  for (ServerHost& server : world_.servers) hosts.push_back(&server.host());
   for (ClientProcess* client : clients_) hosts.push_back(&client->host());
   // Some hosts may be on neither side, and reach both.
   std::array<std::vector<NetworkHost*>, 3> sides;

@@ -19,10 +19,26 @@ Runs an island from each of these seeds, and stops at the first that breaks a pr
   --coverage  require that each of the rare paths was taken
 )";
 
-constexpr std::array kRareEvents{
-    "snapshot",   "snapshot in pieces", "snapshot asked for", "log trimmed",    "log mismatch",
-    "hand-over",  "blackout",           "lost store",         "dead client",    "one-way split",
-    "frame lost", "frame late",         "frame repeated",     "outcome unknown"};
+constexpr std::array kRareEvents{"snapshot",
+                                 "snapshot in pieces",
+                                 "snapshot asked for",
+                                 "log trimmed",
+                                 "log mismatch",
+                                 "hand-over",
+                                 "blackout",
+                                 "lost store",
+                                 "dead client",
+                                 "one-way split",
+                                 "frame lost",
+                                 "frame late",
+                                 "frame repeated",
+                                 "outcome unknown",
+                                 "server added",
+                                 "server drained",
+                                 "server removed",
+                                 "dead server removed",
+                                 "removed server came back",
+                                 "very slow disks"};
 
 struct Options {
   uint64_t first = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "comm/map_messages.hpp"
 #include "comm/piece_cursor.hpp"
 #include "directory/agreement.hpp"
 
@@ -11,8 +12,9 @@ namespace {
 constexpr Duration kLatestFrame = 3s;
 
 bool needs_no_order(const FrameHeader& header) {
-  constexpr std::array kCalls{Ask::kOpcode,  Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode,
-                              Ping::kOpcode, Measure::kOpcode, Drop::kOpcode};
+  constexpr std::array kCalls{Ask::kOpcode,      Canvass::kOpcode,  Append::kOpcode,
+                              Snapshot::kOpcode, Ping::kOpcode,     Measure::kOpcode,
+                              Drop::kOpcode,     FetchMap::kOpcode, OfferMap::kOpcode};
   return header.kind != FrameKind::kHandshake && std::ranges::count(kCalls, header.opcode) != 0;
 }
 

@@ -4,6 +4,7 @@
 
 #include "tests/sim/audit.hpp"
 #include "tests/sim/faults.hpp"
+#include "tests/sim/members.hpp"
 
 namespace adios::sim {
 namespace {
@@ -29,6 +30,7 @@ class Scenario {
   void found_island();
   void play_round();
   void check_round();
+  void elect_on_slow_disks();
   void await(std::string_view what, Duration limit, const std::function<bool()>& done);
   void run_client(std::string_view what, Duration limit,
                   std::function<void(ClientProcess&)> program);
@@ -37,6 +39,7 @@ class Scenario {
   World world_;
   Dice& dice_ = world_.dice;
   Records records_;
+  Members members_{world_, records_};
   std::deque<Faults> faults_;
 };
 
@@ -68,12 +71,7 @@ void Scenario::found_island() {
   settings.tuning.layout = {kCellBytes * dice_.between(1, 2),
                             static_cast<uint32_t>(dice_.between(1, 3))};
   const auto count = dice_.pick<size_t>({1, 2, 3, 3, 3, 3, 3, 4, 4, 4, 5, 5});
-  for (size_t number = 1; number <= count; ++number) {
-    const std::string name = fmt::format("s{}", number);
-    settings.servers.push_back({name, {name}, {"/device"}, "/store", settings.tuning});
-    settings.cc.push_back({name});
-    world_.servers.emplace_back(world_, settings.servers.back());
-  }
+  while (world_.servers.size() < count) world_.add_server();
   world_.trace.note(fmt::format("{} servers, {} partitions, a timeout of {} s", count,
                                 settings.partitions, settings.tuning.timeout / 1s));
   for (ServerHost& server : world_.servers) server.start();
@@ -89,11 +87,14 @@ void Scenario::play_round() {
     client = &world_.clients.emplace_back(
         world_, [&](ClientProcess& process) { contend(world_, process, records_, mix); });
   }
+  members_.start_round();
   Faults& faults = faults_.emplace_back(world_, records_, clients);
   await("the clients", kLongestWork,
         [&] { return std::ranges::all_of(clients, &ClientProcess::has_ended); });
+  await("the changes of members", kLongestWork, [&] { return members_.has_ended(); });
   faults.stop();
   await("the faults to end", kLongestWork, [&] { return faults.has_healed(); });
+  members_.end_round();
   // The other rounds show that the island recovers though no one asks it anything.
   if (dice_.one_in(2)) run_client("recovery", kLongestRecovery, change_every_partition);
 }
@@ -106,6 +107,7 @@ void Scenario::check_round() {
   const Orphans orphans =
       records_.data.power_cuts.empty() ? Orphans::kForbidden : Orphans::kAllowed;
   if (!faults_.empty()) require(audit(world_, *records_.roster, orphans));
+  if (!faults_.empty()) require(members_.check_maps());
   run_client("the observer", kLongestRecovery,
              [&](ClientProcess& process) { observe(world_, process, records_); });
   await_silence();
@@ -118,6 +120,18 @@ void Scenario::check_round() {
   names = {.before = std::move(names.after), .used_ids = std::move(names.used_ids)};
 }
 
+void Scenario::elect_on_slow_disks() {
+  world_.trace.count("very slow disks");
+  for (ServerHost& server : world_.servers) {
+    if (!server.is_running()) continue;
+    server.crash();
+    server.set_sync_delay(4s);
+    server.start();
+  }
+  run_client("elections on very slow disks", kLongestWork, change_every_partition);
+  for (ServerHost& server : world_.servers) server.set_sync_delay({});
+}
+
 uint32_t Scenario::run() {
   found_island();
   check_round();
@@ -125,6 +139,7 @@ uint32_t Scenario::run() {
     play_round();
     check_round();
   }
+  if (dice_.one_in(25)) elect_on_slow_disks();
   world_.scheduler.run_for(25h);
   await_silence();
   require(audit(world_, *records_.roster, Orphans::kForbidden));

@@ -133,7 +133,7 @@ Result<> Client::perform(NameOp& op) {
   if (!result && !op.uncertain) {
     // A stat asks a file's owners for its size.
     const bool size_is_lost = op.kind == NameOp::Kind::kStat && result.is(Code::kLost) &&
-                              !records_.data.power_cuts.empty();
+                              (!records_.data.power_cuts.empty() || records_.abandons_fragments);
     if (is_outage(result.error()) || size_is_lost) return result;
     op.refusal = result.error().code;
   }
@@ -274,13 +274,14 @@ void contend(World& world, ClientProcess& process, Records& records, const Mix& 
     if (files.size() > kMostOpenFiles || (!files.empty() && dice.one_in(10))) {
       files.erase(files.begin());
     }
-    if (!files.empty() && dice.below(10) < mix.data_in_ten) {
+    const bool uses_data = !records.abandons_fragments;
+    if (uses_data && !files.empty() && dice.below(10) < mix.data_in_ten) {
       const FilePtr file = dice.pick(files);
       static_cast<void>(client.perform(*file, choose_data_op(dice, records, mix)));
     } else {
       NameOp op = choose_name_op(dice, records, mix);
       const size_t had_open = files.size();
-      if (client.perform(op) && files.size() > had_open && dice.one_in(4)) {
+      if (client.perform(op) && uses_data && files.size() > had_open && dice.one_in(4)) {
         const FilePtr file = files.back();
         static_cast<void>(client.perform(
             *file, {DataOp::Kind::kWrite, {}, 0, dice.between(1, kCells), ++records.last_stamp}));

@@ -19,6 +19,11 @@ struct Records {
   std::vector<FileId> directories;  ///< Worth trying; some may be gone.
   std::vector<FileId> files;
 
+  /// In a round that changes the island's members: the fewest homes that a partition may have.
+  std::optional<size_t> fewest_homes;
+  /// Servers are removed with fragments still on them, so no client writes any bytes.
+  bool abandons_fragments = false;
+
   Stamp last_stamp = 0;
   /// A client has just been told that something is safe: a good moment for a fault.
   Task on_promise = [] {};

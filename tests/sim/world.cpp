@@ -35,15 +35,25 @@ VirtualLoop& ServerHost::add_loop(std::function<Duration()> lag) {
 }
 
 void ServerHost::start() {
+  if (is_running() || kept_down_) return;
+  has_left_ = false;
   Dice& dice = world_.dice;
   const auto task_time = [&dice] { return dice.up_to(kTaskTime); };
   const auto disk_time = [this, &dice] { return dice.any_scale(slow_disk_ ? 3s : 10ms); };
-  const NameLoops loops{add_loop(task_time), add_loop(task_time), add_loop(disk_time)};
+  const NameLoops loops{add_loop(task_time), add_loop(task_time),
+                        add_loop([this, disk_time] { return sync_delay_ + disk_time(); })};
   const std::vector<Loop*> workers{&add_loop(disk_time), &add_loop(disk_time)};
   if (!host_.powered) world_.network.set_power(host_, true);
   transport_ = world_.network.make_transport(host_, loops.network);
   const auto must_go_on = [this](const Result<>& state) {
-    if (!state) violation(fmt::format("{} gave up: {}", name(), state.error().message));
+    if (state) return;
+    if (state.error().message.find("was removed from island") == std::string::npos) {
+      violation(fmt::format("{} gave up: {}", name(), state.error().message));
+    }
+    has_left_ = true;
+    world_.scheduler.after({}, [this] {
+      if (has_left_ && is_running()) stop();
+    });
   };
   server_ = std::make_unique<Server>(ServerParts{
       .settings = world_.settings,
@@ -90,6 +100,13 @@ void ServerHost::cut_power(Random& luck) {
 
 void ServerHost::set_frozen(bool frozen) {
   for (VirtualLoop* loop : loops_) loop->set_frozen(frozen);
+}
+
+ServerHost& World::add_server() {
+  const std::string name = fmt::format("s{}", servers.size() + 1);
+  settings.servers.push_back({name, {name}, {"/device"}, "/store", settings.tuning});
+  settings.cc.push_back({name});
+  return servers.emplace_back(*this, settings.servers.back());
 }
 
 class ClientProcess::FiberRuntime final : public Runtime {

@@ -25,8 +25,13 @@ class ServerHost {
   const std::string& name() const { return entry_.name; }
   bool is_running() const { return server_ != nullptr; }
   bool is_ready() const { return ready_; }
+  /// It has ended, saying that it was removed from the island.
+  bool has_left() const { return has_left_; }
+  NetworkHost& host() { return host_; }
 
+  /// Does nothing while it runs, or is kept down.
   void start();
+  void set_kept_down(bool down) { kept_down_ = down; }
   /// As by SIGTERM, and by SIGKILL.
   void stop();
   void crash();
@@ -37,6 +42,8 @@ class ServerHost {
   void set_frozen(bool frozen);
   /// Each sync may take up to a few seconds.
   void set_slow_disk(bool slow) { slow_disk_ = slow; }
+  /// Each sync of the store takes this much longer.
+  void set_sync_delay(Duration delay) { sync_delay_ = delay; }
 
   Store& store() { return *store_; }
   Store& notes() { return *notes_; }
@@ -53,7 +60,10 @@ class ServerHost {
   std::shared_ptr<MemoryBackend> backend_ = std::make_shared<MemoryBackend>();
   uint64_t boot_ = 0;
   bool slow_disk_ = false;
+  Duration sync_delay_{};
   bool ready_ = false;
+  bool kept_down_ = false;
+  bool has_left_ = false;
   std::vector<VirtualLoop*> loops_;
   std::unique_ptr<Transport> transport_;
   std::unique_ptr<Server> server_;
@@ -94,14 +104,16 @@ struct World {
         network(scheduler, trace) {}
 
   Instant now() const { return scheduler.now(); }
+  /// Lists it in the island file, and does not start it.
+  ServerHost& add_server();
 
   Scheduler scheduler;
   Dice& dice;
   Trace trace;
   Network network;
   Settings settings;
-  std::deque<VirtualLoop> loops;  ///< Events point to them, so they outlive their processes.
-  std::deque<ServerHost> servers;
+  std::deque<VirtualLoop> loops;   ///< Events point to them, so they outlive their processes.
+  std::deque<ServerHost> servers;  ///< By id, those that were removed too.
   std::deque<ClientProcess> clients;
 };
 

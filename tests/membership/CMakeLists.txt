@@ -1,0 +1,1 @@
+adios_test(membership adios_test_island adios_libclient)
