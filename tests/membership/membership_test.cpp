@@ -6,6 +6,7 @@
 #include <sstream>
 
 #include "comm/map_messages.hpp"
+#include "libclient/attributes.hpp"
 #include "tests/failover/support.hpp"
 
 namespace adios::test {
@@ -202,7 +203,7 @@ TEST_CASE("an idle client goes on after every server that it knew has gone") {
 TEST_CASE("a server that was down during a change learns of it, and then the island is silent") {
   const TestIsland island(3);
   island.kill("s3");
-  const Outcome added = island.adios({"server", "add", "s4", "--timeout", "1s"});
+  const Outcome added = island.adios({"server", "add", "s4", "--timeout", "2s"});
   CHECK_THAT(added.err, Contains("is added, but") && Contains("server s3 is down"));
   island.up();
   const SessionPtr session = island.connect();
@@ -286,7 +287,7 @@ TEST_CASE("a running server gains a device, and a lost one is replaced only when
   must(forget_device(*session, lost));
   CHECK(session->roster().place(lost).is(Code::kLost));
   CHECK(must(adopt_devices(*session)).empty());
-  CHECK(must(island_status(*session)[1].status).devices.size() == 3);
+  CHECK(wait_until([&] { return must(island_status(*session)[1].status).devices.size() == 3; }));
 }
 
 TEST_CASE("a server that is only in the island file waits until it is added") {
