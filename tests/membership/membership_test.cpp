@@ -74,11 +74,11 @@ void require_even(const TestIsland& island, size_t count) {
   const SessionPtr session = island.connect();
   const size_t partitions = session->roster().map().homes.size();
   const size_t homes = std::min<size_t>(count, 3);
-  REQUIRE(wait_until([&] {
+  const auto is_even = [&] {
     std::map<ServerId, size_t> led;
     std::map<ServerId, size_t> held;
-    for (uint16_t number = 0; number < partitions; ++number) {
-      const HomesReport report = must(session->ask(PartitionId{number}, GetHomes{}));
+    for (size_t number = 0; number < partitions; ++number) {
+      const HomesReport report = must(session->ask(static_cast<PartitionId>(number), GetHomes{}));
       REQUIRE(report.homes.size() == homes);
       ++led[report.leader];
       for (const ServerId home : report.homes) ++held[home];
@@ -87,7 +87,8 @@ void require_even(const TestIsland& island, size_t count) {
              return led[one.first] <= partitions / count + 1 &&
                     one.second <= homes * partitions / count + homes;
            });
-  }));
+  };
+  REQUIRE(wait_until(is_even));
 }
 
 /// All bytes on one device.
