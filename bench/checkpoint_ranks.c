@@ -86,6 +86,9 @@ int main(int argc, char** argv) {
   double* const block = malloc(cells_per_rank() * sizeof(double));
   require(block != NULL, "out of memory");
   for (size_t cell = 0; cell < cells_per_rank(); ++cell) block[cell] = value_of(cell);
+  /* The first open loads code and makes connections, on any file system. */
+  MPI_File first = open_cube(argv[1], MPI_MODE_CREATE | MPI_MODE_WRONLY | MPI_MODE_DELETE_ON_CLOSE);
+  MPI_File_close(&first);
   const double seconds = time_checkpoint(argv[1], block, strcmp(argv[3], "collective") == 0);
   check_and_delete(argv[1], block);
   free(block);

@@ -87,13 +87,14 @@ class IslandFile final : public Subject {
 }  // namespace
 
 Result<std::unique_ptr<Island>> Island::start(const BenchOptions& options,
-                                              const std::string& scratch, uint32_t servers) {
+                                              const std::string& scratch, uint32_t servers,
+                                              const std::string& setting) {
   ADIOS_TRY(check_interrupt());
   std::unique_ptr<Island> island(new Island(fmt::format("{}/{}", scratch, servers)));
   const std::vector<std::string> command{options.adios_program, "up", island->folder_, "--servers",
                                          std::to_string(servers)};
   const Stopwatch watch;
-  ADIOS_TRY(run_command(command, {"ADIOS_TRANSPORT=tcp"}, scratch + "/up.log")
+  ADIOS_TRY(run_command(command, {"ADIOS_TRANSPORT=tcp", setting}, scratch + "/up.log")
                 .within("starting an island"));
   island->up_seconds_ = watch.seconds();
   ADIOS_TRY(island->connect(options.routing));
@@ -140,8 +141,12 @@ void Island::kill_survivors() const {
   std::fprintf(stderr, "a server of %s is still running\n", settings_file().c_str());
 }
 
-Result<SubjectPtr> Island::make_file() {
-  const OpenOptions options{.read = true, .write = true, .create = true, .exclusive = true};
+Result<SubjectPtr> Island::make_file(uint32_t copies) {
+  const OpenOptions options{.read = true,
+                            .write = true,
+                            .create = true,
+                            .exclusive = true,
+                            .distribution = {.copies = copies}};
   FilePtr file = ADIOS_TRY(File::open(session_, kFileName, options));
   return std::make_unique<IslandFile>(*this, folder_, std::move(file));
 }

@@ -19,9 +19,10 @@ class Island {
   /// Of the file that `make_file` makes.
   static constexpr const char* kFileName = "/bench";
 
-  /// In a new folder under `scratch`.
+  /// In a new folder under `scratch`, with `setting` in the servers' environment.
   static Result<std::unique_ptr<Island>> start(const BenchOptions& options,
-                                               const std::string& scratch, uint32_t servers);
+                                               const std::string& scratch, uint32_t servers,
+                                               const std::string& setting = "ADIOS_CHECKSUMS=on");
   Island(const Island&) = delete;
   Island& operator=(const Island&) = delete;
   /// Stops the servers, by force if need be, and removes their folder.
@@ -34,7 +35,7 @@ class Island {
   const std::shared_ptr<Session>& session() const { return session_; }
 
   /// One at a time, under the default layout. It must not outlive the island.
-  Result<SubjectPtr> make_file();
+  Result<SubjectPtr> make_file(uint32_t copies = 1);
 
  private:
   explicit Island(std::string folder) : folder_(std::move(folder)) {}

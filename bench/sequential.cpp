@@ -1,5 +1,9 @@
-// One client writes a large file and reads it back, beside a single disk and a bare TCP stream.
+// One client writes a large file and reads it back, beside a single disk and a bare TCP stream;
+// with and without checksums; and with two copies.
+#include <algorithm>
+
 #include "bench/island.hpp"
+#include "bench/scratch.hpp"
 #include "bench/tcp_stream.hpp"
 #include "bench/workload.hpp"
 #include "common/text.hpp"
@@ -12,15 +16,15 @@ struct Metrics {
   Metric read;
 };
 
-Metrics describe_metrics(const BenchOptions& options, size_t tcp_call_bytes) {
+Metrics describe_metrics(const BenchOptions& options, const std::string& workload,
+                         const std::string& more) {
   const std::string common = fmt::format("{} in calls of {}, islands over TCP with {} routing",
                                          format_size(options.file_bytes),
                                          format_size(std::min(kCallBytes, options.file_bytes)),
                                          options.routing.empty() ? "auto" : options.routing);
-  return {{"sequential-write", "MiB/s", "new file, sync included; " + common},
-          {"sequential-read", "MiB/s",
-           fmt::format("caches warm, no sync; {}; bare tcp in calls of {}", common,
-                       format_size(tcp_call_bytes))}};
+  return {
+      {workload + "-write", "MiB/s", fmt::format("new file, sync included; {}; {}", common, more)},
+      {workload + "-read", "MiB/s", fmt::format("caches warm, no sync; {}; {}", common, more)}};
 }
 
 Result<> time_file(const Context& context, const Metrics& metrics, const System& system,
@@ -55,7 +59,8 @@ Result<> run_sequential(const Context& context) {
     islands.push_back(std::move(island));
   }
   const size_t tcp_call_bytes = ADIOS_TRY(best_tcp_call_bytes(options.file_bytes));
-  const Metrics metrics = describe_metrics(options, tcp_call_bytes);
+  const Metrics metrics = describe_metrics(options, "sequential",
+                                           "bare tcp in calls of " + format_size(tcp_call_bytes));
 
   for (uint32_t run = 0; run < options.runs; ++run) {
     const Content content(run);
@@ -66,6 +71,47 @@ Result<> run_sequential(const Context& context) {
       const System system = System::island(island->servers());
       ADIOS_TRY(time_file(context, metrics, system, island->make_file(), content));
     }
+  }
+  return {};
+}
+
+Result<> run_checksums(const Context& context) {
+  const BenchOptions& options = context.options;
+  const uint32_t servers = std::ranges::max(options.servers);
+  const auto apart = ADIOS_TRY(Scratch::make(context.scratch, options.file_bytes));
+  const auto unchecked =
+      ADIOS_TRY(Island::start(options, apart->path(), servers, "ADIOS_CHECKSUMS=off"));
+  const auto island = ADIOS_TRY(Island::start(options, context.scratch, servers));
+  const Metrics metrics = describe_metrics(options, "checksums", "\"unchecked\" stores none");
+  for (uint32_t run = 0; run < options.runs; ++run) {
+    const Content content(run);
+    ADIOS_TRY(time_file(context, metrics, {"unchecked", servers}, unchecked->make_file(), content));
+    ADIOS_TRY(time_file(context, metrics, System::island(servers), island->make_file(), content));
+  }
+  return {};
+}
+
+Result<> run_copies(const Context& context) {
+  const BenchOptions& options = context.options;
+  const uint32_t servers = std::ranges::max(options.servers);
+  if (servers < 2) return {};
+  const auto island = ADIOS_TRY(Island::start(options, context.scratch, servers));
+  std::unique_ptr<Scratch> on_peer;
+  if (!options.peer_folder.empty())
+    on_peer = ADIOS_TRY(Scratch::make(options.peer_folder, options.file_bytes));
+  const Metric metric = describe_metrics(options, "copies", "\"island\" keeps two copies").write;
+  for (uint32_t run = 0; run < options.runs; ++run) {
+    const Content content(run);
+    const auto time = [&](const System& system, Result<SubjectPtr> made) -> Result<> {
+      const SubjectPtr file = ADIOS_TRY(std::move(made));
+      const double seconds = ADIOS_TRY(write_and_sync(*file, content, options.file_bytes));
+      context.record(metric, system, in_mib(options.file_bytes) / seconds);
+      ADIOS_TRY(read_back(*file, content, options.file_bytes, Check::kEveryByte));
+      return file->discard();
+    };
+    if (on_peer) ADIOS_TRY(time({"peer"}, make_plain_file(on_peer->path())));
+    ADIOS_TRY(time({"one copy", servers}, island->make_file()));
+    ADIOS_TRY(time(System::island(servers), island->make_file(2)));
   }
   return {};
 }

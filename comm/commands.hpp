@@ -4,9 +4,9 @@
 
 #include <optional>
 
+#include "comm/arrangement.hpp"
 #include "comm/endpoint.hpp"
 #include "comm/records.hpp"
-#include "xdgdl/layout.hpp"
 
 namespace adios {
 
@@ -36,18 +36,19 @@ struct Record {
   std::string target;  ///< Of a symbolic link.
   Contents contents;
   bool doubted = false;  ///< A writer has left bytes that `contents` may not know.
-  std::optional<Layout> layout;
+  std::optional<Arrangement> arrangement;  ///< Of a regular file.
+  bool dead = false;                       ///< Only its fragments are left to be dropped.
 
-  ADIOS_FIELDS(attributes, parent, target, contents, doubted, layout)
+  ADIOS_FIELDS(attributes, parent, target, contents, doubted, arrangement, dead)
 };
 
 struct GetRecord {
   static constexpr Opcode kOpcode{101};
   using Reply = Record;
   FileId file{};
-  uint32_t known_layout_version = 0;  ///< The reply leaves this layout out.
+  std::optional<Revision> known;  ///< The reply leaves this arrangement out.
 
-  ADIOS_FIELDS(file, known_layout_version)
+  ADIOS_FIELDS(file, known)
 };
 
 struct Listed {
@@ -128,8 +129,10 @@ struct Placement {
   Layout layout;
   uint32_t width = 0;
   std::string description;
+  uint32_t copies = 0;
+  uint32_t suggested_copies = 0;  ///< If neither the creator nor the directory says.
 
-  ADIOS_FIELDS(layout, width, description)
+  ADIOS_FIELDS(layout, width, description, copies, suggested_copies)
 };
 
 struct Opened {
@@ -175,8 +178,10 @@ struct Progress {
   std::vector<uint64_t> ends;  ///< For each slot, as in SlotState; empty if it never wrote.
   bool exact = true;           ///< False after a write whose outcome is unknown.
   bool modified = false;       ///< It wrote since the file's times were last set.
+  Revision revision{};
+  bool torn = false;  ///< A write has failed for good, and may have reached only some copies.
 
-  ADIOS_FIELDS(generation, ends, exact, modified)
+  ADIOS_FIELDS(generation, ends, exact, modified, revision, torn)
 };
 
 /// Gives up a file or a seat in a group. With no `file`: whichever of the partition has this
@@ -205,7 +210,8 @@ struct Report {
   ADIOS_FIELDS(file, handle, progress)
 };
 
-/// Makes the record, and all before it in the partition, survive a power cut.
+/// Makes the record, and all before it in the partition, survive a power cut. kStale if the copies
+/// that were synced are not those of the file any more.
 struct Flush {
   static constexpr Opcode kOpcode{113};
   using Reply = Empty;

@@ -4,15 +4,20 @@
 #include <optional>
 #include <variant>
 
+#include "comm/arrangement.hpp"
 #include "comm/island_map.hpp"
 #include "comm/records.hpp"
 #include "fragmenter/fragmenter.hpp"
 
 namespace adios {
 
+constexpr Opcode kRelayOpcode{57};
+
 /// Opcodes from 80 to 95 keep partitions going. They have a connection of their own, so that they
-/// are not stuck behind the requests that wait for them.
-constexpr uint8_t lane_of(Opcode opcode) { return raw(opcode) / 16 == 5 ? 1 : 0; }
+/// are not stuck behind the requests that wait for them. So has data on its way to another copy.
+constexpr uint8_t lane_of(Opcode opcode) {
+  return raw(opcode) / 16 == 5 ? 1 : opcode == kRelayOpcode ? 2 : 0;
+}
 
 // The connection controller.
 
@@ -72,10 +77,11 @@ struct ServerCounters {
   uint64_t names_relayed = 0;
   uint64_t agreement_messages = 0;  ///< Received from the other homes of its partitions.
   uint64_t disk_calls = 0;
+  uint64_t mended_bytes = 0;  ///< Sent to other copies by repairs and moves.
   Traffic traffic;
 
   ADIOS_FIELDS(transfers_from_clients, transfers_from_buddies, transfers_forwarded, names_relayed,
-               agreement_messages, disk_calls, traffic)
+               agreement_messages, disk_calls, mended_bytes, traffic)
 };
 
 struct ServerStatus {
@@ -151,6 +157,8 @@ struct Ask {
 
 /// How long an owner serves by a record that it has read.
 constexpr Duration kRecordLease = std::chrono::milliseconds(1500);
+/// The same by any other clock.
+constexpr Duration kRecordLeaseAtMost = kRecordLease + kRecordLease / 16;
 /// A write's share of up to this size travels with the request; larger ones are pulled.
 constexpr uint64_t kMaxInlineBytes = 64 * kKiB;
 
@@ -158,25 +166,50 @@ enum class TransferId : uint64_t {};
 /// Changes when a server's host goes down with the server running: unsynced writes may be gone.
 enum class PowerCycle : uint64_t {};
 
-/// One fragment of a file, and where it is.
+/// A copy has stored something, in this cycle of its server.
+struct Witness {
+  FragmentCopy copy;
+  PowerCycle cycle{};
+
+  bool operator==(const Witness&) const = default;
+  ADIOS_FIELDS(copy, cycle)
+};
+
+/// A failure, and the copy at which it happened, if any.
+struct Blame {
+  Error error;
+  std::optional<FragmentCopy> culprit;
+
+  ADIOS_FIELDS(error, culprit)
+};
+
+/// How a change has fared on all copies of a fragment.
+struct Stored {
+  std::vector<Witness> witnesses;
+  std::optional<Blame> blame;
+
+  ADIOS_FIELDS(witnesses, blame)
+};
+
+/// What a request asks of one owner.
 struct Part {
-  uint32_t slot = 0;
-  DeviceId device{};
+  FragmentCopy copy;
   /// The sender has been told that its writes reach this offset of the file. A fragment that is
   /// shorter has lost bytes, though no record knows of them yet.
   uint64_t written_end = 0;
 
-  ADIOS_FIELDS(slot, device, written_end)
+  ADIOS_FIELDS(copy, written_end)
 };
 
 /// A read or write, one way. The receiver serves the parts on its own devices, and forwards the
-/// request to the owners of the others. Every owner answers the client itself.
+/// request to the owners of the others. Every owner answers the client itself. A write goes to
+/// the primary of each slot.
 struct Transfer {
   static constexpr Opcode kOpcode{48};
   TransferId id{};
   ClientId client{};
   FileId file{};
-  uint32_t layout_version = 0;
+  Revision revision{};
   Generation generation{};
   Epoch epoch{};             ///< Zero for a read.
   std::optional<View> view;  ///< None: the whole file.
@@ -185,8 +218,8 @@ struct Transfer {
   uint32_t buffer_bytes = 0;  ///< The most data that the client takes in one message.
   uint32_t checksum = 0;      ///< Of the payload: the share of a small write's only part.
 
-  ADIOS_FIELDS(id, client, file, layout_version, generation, epoch, view, range, parts,
-               buffer_bytes, checksum)
+  ADIOS_FIELDS(id, client, file, revision, generation, epoch, view, range, parts, buffer_bytes,
+               checksum)
 };
 
 /// From an owner, about its share of `range`. For a read, the real bytes are the payload, and
@@ -199,9 +232,9 @@ struct Chunk {
   uint64_t real = 0;
   uint64_t fictive = 0;
   uint32_t checksum = 0;
-  PowerCycle cycle{};
+  std::vector<Witness> witnesses;
 
-  ADIOS_FIELDS(transfer, slot, range, real, fictive, checksum, cycle)
+  ADIOS_FIELDS(transfer, slot, range, real, fictive, checksum, witnesses)
 };
 
 /// From an owner that has room for its share of `range` of a write. The reply is the checksum of
@@ -221,9 +254,9 @@ struct Pull {
 struct Refusal {
   static constexpr Opcode kOpcode{51};
   TransferId transfer{};
-  Error error;
+  Blame blame;
 
-  ADIOS_FIELDS(transfer, error)
+  ADIOS_FIELDS(transfer, blame)
 };
 
 /// The owner reads the record if it knows only an older one, which fences the writers that are
@@ -235,8 +268,9 @@ struct Measure {
     uint64_t fragment_bytes = 0;
     uint64_t file_end = 0;
     PowerCycle cycle{};
+    Revision revision{};
 
-    ADIOS_FIELDS(generation, fragment_bytes, file_end, cycle)
+    ADIOS_FIELDS(generation, fragment_bytes, file_end, cycle, revision)
   };
   FileId file{};
   uint64_t record_version = 0;
@@ -247,15 +281,15 @@ struct Measure {
   ADIOS_FIELDS(file, record_version, part, sync, generation)
 };
 
-/// From a file's home, once its death is on disk.
+/// From a file's home, once the file's death, or the copy's retirement, is on disk.
 struct Drop {
   static constexpr Opcode kOpcode{53};
   using Reply = Empty;
   FileId file{};
-  uint32_t layout_version = 0;
-  Part part;
+  FragmentCopy copy;
+  std::optional<Revision> retired_by;  ///< None if the file is dead.
 
-  ADIOS_FIELDS(file, layout_version, part)
+  ADIOS_FIELDS(file, copy, retired_by)
 };
 
 }  // namespace adios

@@ -1,5 +1,5 @@
-// Finding orphans: fragments whose file has no record. A power cut can leave them, by taking a
-// create that was not synced, and so can a device that was away while the file was deleted.
+// Finding orphans: fragments that no record tells of. A power cut can leave them, by taking a
+// create that was not synced, and so can a device that was away while a file was deleted or moved.
 #pragma once
 
 #include "comm/messages.hpp"
@@ -31,14 +31,21 @@ struct Sweep {
   ADIOS_FIELDS(device, after, remove)
 };
 
-/// From a server to a partition: which of these files have no record?
+/// From a server to a partition: which of these fragments on its device are of no file?
 struct FindGone {
   static constexpr Opcode kOpcode{220};
-  using Reply = std::vector<FileId>;
-  std::vector<FileId> files;
-  bool for_good = false;  ///< No power cut may bring back a file that the reply names.
+  struct Reply {
+    std::vector<FragmentRef> dead;   ///< Their file has no record.
+    std::vector<FragmentRef> moved;  ///< Their file has left the device.
 
-  ADIOS_FIELDS(files, for_good)
+    ADIOS_FIELDS(dead, moved)
+  };
+  DeviceId device{};
+  std::vector<FragmentRef> fragments;
+  /// No power cut may bring back a file that the reply names, and the home drops what has moved.
+  bool for_good = false;
+
+  ADIOS_FIELDS(device, fragments, for_good)
 };
 
 }  // namespace adios

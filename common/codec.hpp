@@ -56,6 +56,9 @@ class Encoder {
   void put(const std::string& text);
   void put(const Bytes& bytes);
   void put(const Error& error);
+  void put(const Extent& extent) {
+    (*this)(extent.offset, extent.length, extent.pitch, extent.count);
+  }
   template <size_t N>
   void put(const std::array<std::byte, N>& bytes) {
     append(bytes.data(), N);
@@ -109,6 +112,7 @@ class Decoder {
   void get(std::string& text);
   void get(Bytes& bytes);
   void get(Error& error);
+  void get(Extent& extent) { (*this)(extent.offset, extent.length, extent.pitch, extent.count); }
   template <size_t N>
   void get(std::array<std::byte, N>& bytes) {
     copy(bytes.data(), N);

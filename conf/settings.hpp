@@ -38,6 +38,8 @@ struct Tuning {
   TransportKind transport = TransportKind::kAuto;
   BackendKind backend = BackendKind::kBuffered;
   LogLevel log_level = LogLevel::kInfo;
+  bool checksums = true;              ///< Of stored bytes.
+  uint64_t repair_rate = 256 * kMiB;  ///< What a server reads in a second for repairs and moves.
   DefaultLayout layout;
 };
 

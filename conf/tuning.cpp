@@ -15,6 +15,7 @@ using Text = std::string_view;
 constexpr std::array<Text, 3> kRoutings{"auto", "buddy", "direct"};
 constexpr std::array<Text, 3> kTransports{"auto", "tcp", "mpi"};
 constexpr std::array<Text, 3> kBackends{"buffered", "direct", "memory"};
+constexpr std::array<Text, 2> kSwitch{"off", "on"};
 constexpr std::array<Text, 4> kLogLevels{"debug", "info", "warn", "error"};
 
 template <class Field, class Value>
@@ -31,13 +32,6 @@ Result<std::string> parse_mount_point(Text text) {
   std::string path = ADIOS_TRY(absolute_path(text));
   if (path == "/") return fail(Code::kConfig, "'/' would hide every local file");
   return path;
-}
-
-Result<uint32_t> parse_copies(Text text) {
-  const Result<uint32_t> copies = parse_count(text, 1, 1);
-  if (copies) return *copies;
-  return fail(Code::kConfig, "'{}' is not supported by this version, which keeps 1 copy",
-              printable(text));
 }
 
 constexpr std::array kKeys{
@@ -82,6 +76,14 @@ constexpr std::array kKeys{
         "log_level",
         [](Tuning& to, Text text) { return set(to.log_level, parse_choice(text, kLogLevels)); },
         [](const Tuning& from) { return std::string(kLogLevels.at(raw(from.log_level))); }},
+    TuningKey{"checksums",
+              [](Tuning& to, Text text) { return set(to.checksums, parse_choice(text, kSwitch)); },
+              [](const Tuning& from) { return std::string(kSwitch.at(from.checksums ? 1 : 0)); }},
+    TuningKey{"repair_rate",
+              [](Tuning& to, Text text) {
+                return set(to.repair_rate, parse_bytes(text, kMiB, kKiB * kGiB));
+              },
+              [](const Tuning& from) { return write_bytes(from.repair_rate); }},
     TuningKey{"layout.stripe",
               [](Tuning& to, Text text) {
                 return set(to.layout.stripe_bytes, parse_bytes(text, 1, kKiB * kGiB));
@@ -92,7 +94,7 @@ constexpr std::array kKeys{
         [](Tuning& to, Text text) { return set(to.layout.width, parse_count(text, 1, 4096)); },
         [](const Tuning& from) { return std::to_string(from.layout.width); }},
     TuningKey{"layout.copies",
-              [](Tuning& to, Text text) { return set(to.layout.copies, parse_copies(text)); },
+              [](Tuning& to, Text text) { return set(to.layout.copies, parse_count(text, 1, 8)); },
               [](const Tuning& from) { return std::to_string(from.layout.copies); }},
 };
 

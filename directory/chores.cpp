@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "directory/copy_commands.hpp"
 #include "directory/health.hpp"
 
 namespace adios {
@@ -50,11 +51,11 @@ void Chores::sweep_from(const Key<Empty>& after) {
   for (const auto& row : rows) {
     const FileId id{keys::last_number(row.key.bytes)};
     std::optional<Node> node = tables.get(keys::node(id));
-    std::optional<Layout> layout = tables.get(keys::layout(id));
+    std::optional<Arrangement> arrangement = tables.get(keys::arrangement(id));
     // The end of the intent that holds a lock wakes us again.
-    if (!node || !layout || tables.has(keys::lock(id))) continue;
+    if (!node || !arrangement || tables.has(keys::lock(id))) continue;
     newest = std::max(newest, node->contents.version);
-    chores.push_back({std::move(*node), std::move(*layout)});
+    chores.push_back({std::move(*node), std::move(*arrangement)});
   }
   const Key<Empty> last = rows.back().key;
   if (newest <= synced_) return run(chores, last);
@@ -77,61 +78,108 @@ void Chores::end_sweep() {
 }
 
 void Chores::run(const std::vector<Chore>& chores, const Key<Empty>& last) {
-  const Gather all(chores.size(), lifetime_.guard([this, last](const Result<>& done) {
+  const Gather all(2 * chores.size(), lifetime_.guard([this, last](const Result<>& done) {
     left_some_ |= !done;
     sweep_from(last);
   }));
-  for (const Chore& chore : chores) chore.node.is_dead() ? drop(chore, all) : survey(chore, all);
+  const Task nothing = [all] { all(Result<>()); };
+  for (const Chore& chore : chores) {
+    const Node& node = chore.node;
+    // The end of a comparison wakes us again.
+    const bool unsettled =
+        !node.contents.cuts.empty() || (node.doubt != 0 && !awaits_comparison(chore.arrangement));
+    node.is_dead() || node.has_retired ? drop(chore, all) : services_.loop.post(nothing);
+    !node.is_dead() && unsettled ? survey(chore, all) : services_.loop.post(nothing);
+  }
 }
 
 template <class M>
-void Chores::call_owner(const M& request, Callback<typename M::Reply> done) {
-  const Result<Roster::Place> place = services_.roster.place(request.part.device);
-  const ServerId owner = place ? place->server->id : ServerId{};
+void Chores::call_owner(DeviceId device, const M& request, Callback<typename M::Reply> done) {
+  const Result<Roster::Place> place = services_.roster.place(device);
+  if (place) services_.health.probe(place->server->id);
   // Waiting for a server that is known to be away would hold up the chores of all other files.
-  services_.health.probe(owner);
-  if (!services_.health.is_down(owner))
-    return services_.caller.call(owner, request, kPatience, std::move(done));
-  services_.loop.post([done = std::move(done)] { done(fail(Code::kUnreachable)); });
+  if (place && !services_.health.is_down(place->server->id))
+    return services_.caller.call(place->server->id, request, kPatience, std::move(done));
+  services_.loop.post([done = std::move(done),
+                       why = place ? fail(Code::kUnreachable) : place.error()] { done(why); });
 }
 
 void Chores::drop(const Chore& chore, const Callback<Empty>& done) {
   const FileId id = chore.node.attributes.id;
-  const std::vector<SlotState>& slots = chore.node.contents.slots;
-  const Gather dropped(std::ranges::count(slots, true, &SlotState::used),
-                       lifetime_.guard([this, id, done](const Result<>& all) {
-                         if (!all) return done(all.error());
-                         services_.router.ask(partition_, Forget{id}, kPatience, done);
-                       }));
-  for (uint32_t slot = 0; slot < slots.size(); ++slot) {
-    if (!slots[slot].used) continue;
-    // A device that is lost has nothing to free, and asking again would not bring it back.
-    call_owner(Drop{id, chore.layout.version, {slot, chore.layout.slots[slot].devices[0]}},
-               [dropped](const Result<Empty>& reply) {
-                 dropped(reply.is(Code::kLost) ? Empty{} : reply);
-               });
+  const Arrangement& arrangement = chore.arrangement;
+  const bool dead = chore.node.is_dead();
+  FragmentCopies copies = arrangement.retired;
+  for (const FragmentCopy& copy : dead ? arrangement.all() : FragmentCopies()) {
+    if (!has_copy(arrangement.layout, copy) || chore.node.contents.slots.at(copy.slot).used) {
+      copies.push_back(copy);
+    }
+  }
+  const auto gone = std::make_shared<Dropped>(Dropped{id, arrangement.revision});
+  const Gather dropped(
+      copies.size(), lifetime_.guard([this, dead, gone, done](const Result<>& all) {
+        if (dead && all)
+          return services_.router.ask(partition_, Forget{gone->file}, kPatience, done);
+        if (dead || gone->copies.empty()) return done(all.error());
+        services_.router.ask<Dropped>(
+            partition_, *gone, kPatience,
+            [all, done](const Result<Empty>& noted) { done(all ? noted : all.error()); });
+      }));
+  for (const FragmentCopy& copy : copies) {
+    const Drop request{id, copy, dead ? std::nullopt : std::optional(arrangement.revision)};
+    call_owner(copy.device, request, [copy, gone, dropped](const Result<Empty>& reply) {
+      // A device that is lost has nothing to free, and asking again would not bring it back. If
+      // it turns up again, a sweep finds what is left there.
+      if (!reply && !reply.is(Code::kLost)) return dropped(reply);
+      gone->copies.push_back(copy);
+
+      dropped(Result<>());
+    });
   }
 }
 
 void Chores::survey(const Chore& chore, const Callback<Empty>& done) {
-  const Contents& contents = chore.node.contents;
-  const auto report = std::make_shared<Surveyed>(
-      Surveyed{chore.node.attributes.id, contents.version, contents.generation,
-               std::vector<uint64_t>(contents.slots.size())});
-  const Gather measured(report->ends.size(),
-                        lifetime_.guard([this, report, done](const Result<>& all) {
-                          if (!all && !all.is(Code::kLost)) return done(all.error());
-                          if (!all) report->ends.clear();
-                          services_.router.ask(partition_, *report, kPatience, done);
+  FragmentCopies copies = chore.arrangement.all();
+  std::erase_if(copies, [&](const FragmentCopy& copy) {
+    return chore.arrangement.state(copy) == CopyState::kStale;
+  });
+  const auto ends = std::make_shared<std::map<FragmentCopy, uint64_t>>();
+  const Gather measured(copies.size(),
+                        lifetime_.guard([this, chore, ends, done](const Result<>& all) {
+                          all ? conclude(chore, *ends, done) : done(all.error());
                         }));
-  for (uint32_t slot = 0; slot < report->ends.size(); ++slot) {
-    const Part part{slot, chore.layout.slots[slot].devices[0]};
-    call_owner(Measure{report->file, report->version, part},
-               [report, slot, measured](const Result<Measure::Reply>& reply) {
-                 if (reply) report->ends[slot] = reply->file_end;
-                 measured(reply);
+  for (const FragmentCopy& copy : copies) {
+    call_owner(copy.device, Measure{chore.node.attributes.id, chore.node.contents.version, {copy}},
+               [copy, ends, measured](const Result<Measure::Reply>& reply) {
+                 if (reply) ends->emplace(copy, reply->file_end);
+                 !reply&& is_damage(reply.error()) ? measured(Result<>()) : measured(reply);
                });
   }
+}
+
+/// The copies that have no end are lost.
+void Chores::conclude(const Chore& chore, const std::map<FragmentCopy, uint64_t>& ends,
+                      const Callback<Empty>& done) {
+  const Arrangement& arrangement = chore.arrangement;
+  const Contents& contents = chore.node.contents;
+  Surveyed report{chore.node.attributes.id, contents.version, contents.generation,
+                  std::vector(contents.slots.size(), UINT64_MAX), arrangement.revision};
+  // A write that only some copies have has not returned.
+  for (const auto& [copy, end] : ends) {
+    if (arrangement.is_readable(copy))
+      report.ends[copy.slot] = std::min(report.ends[copy.slot], end);
+  }
+  Demote lost{report.file, arrangement.revision, arrangement.all(), CopyState::kStale};
+  std::erase_if(lost.copies, [&](const FragmentCopy& copy) {
+    return ends.contains(copy) || arrangement.state(copy) == CopyState::kStale;
+  });
+  if (std::ranges::count(report.ends, UINT64_MAX) != 0) report.ends.clear();
+  if (report.ends.empty() || lost.copies.empty()) {
+    return services_.router.ask(partition_, report, kPatience, done);
+  }
+  // They may have missed a truncation. The new revision brings another survey.
+  services_.router.ask<Demote>(partition_, lost, kPatience, [done](const Result<Record>& demoted) {
+    done(demoted ? Result(Empty{}) : demoted.error());
+  });
 }
 
 }  // namespace adios

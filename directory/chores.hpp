@@ -1,5 +1,5 @@
 // A leader's duty: to bring the owners of a file in line with its record. They apply truncations,
-// fence writers that are gone and report their ends, or drop a dead file's fragments.
+// fence writers that are gone and report their ends, or drop fragments that are dead or retired.
 #pragma once
 
 #include "directory/services.hpp"
@@ -19,7 +19,7 @@ class Chores {
  private:
   struct Chore {
     Node node;
-    Layout layout;
+    Arrangement arrangement;
   };
 
   Duration gather_pause() const;
@@ -29,8 +29,10 @@ class Chores {
   void run(const std::vector<Chore>& chores, const Key<Empty>& last);
   void drop(const Chore& chore, const Callback<Empty>& done);
   void survey(const Chore& chore, const Callback<Empty>& done);
+  void conclude(const Chore& chore, const std::map<FragmentCopy, uint64_t>& ends,
+                const Callback<Empty>& done);
   template <class M>
-  void call_owner(const M& request, Callback<typename M::Reply> done);
+  void call_owner(DeviceId device, const M& request, Callback<typename M::Reply> done);
 
   Services& services_;
   PartitionId partition_;

@@ -101,9 +101,11 @@ void Context::save(Node& node) {
 
   // An intent that holds the lock may be about to give the file its first name.
   const bool dead = node.is_dead() && !tables.has(keys::lock(id));
-  if (dead && std::ranges::none_of(contents.slots, &SlotState::used)) return forget(node);
+  if (dead && !node.has_retired && std::ranges::none_of(contents.slots, &SlotState::used)) {
+    return forget(node);
+  }
 
-  const bool has_chore = dead || !contents.cuts.empty() || node.doubt != 0;
+  const bool has_chore = dead || !contents.cuts.empty() || node.doubt != 0 || node.has_retired;
   if (has_chore && !node.has_chore) tables.put(keys::chore(id), {});
   if (!has_chore && node.has_chore) tables.erase(keys::chore(id));
   node.has_chore = has_chore;
@@ -114,7 +116,7 @@ void Context::save(Node& node) {
 void Context::forget(const Node& node) {
   const FileId id = node.attributes.id;
   tables.erase(keys::node(id));
-  tables.erase(keys::layout(id));
+  tables.erase(keys::arrangement(id));
   tables.erase(keys::description(id));
   if (is_directory_id(id)) tables.erase(keys::default_layout(id));
   if (const auto index = tables.get(keys::xattr_index(id))) {
@@ -122,6 +124,26 @@ void Context::forget(const Node& node) {
     tables.erase(keys::xattr_index(id));
   }
   if (node.has_chore) tables.erase(keys::chore(id));
+  if (node.is_unwell) {
+    tables.erase(keys::move(id));
+    tables.erase(keys::trouble(id));
+    tables.erase(keys::next_description(id));
+  }
+}
+
+Result<Arrangement> Context::arrangement(FileId id) {
+  std::optional<Arrangement> found = tables.get(keys::arrangement(id));
+  if (!found) return fail(Code::kInvalid, "not a regular file");
+  return std::move(*found);
+}
+
+Record Context::record_of(const Node& node, std::optional<Revision> known) {
+  Record record{node.attributes, node.parent, node.target,   node.contents,
+                node.doubt != 0, {},          node.is_dead()};
+  if (node.attributes.type == FileType::kFile && known != node.revision) {
+    record.arrangement = tables.get(keys::arrangement(node.attributes.id));
+  }
+  return record;
 }
 
 }  // namespace adios

@@ -40,6 +40,9 @@ struct Context {
   /// Stores a node with all that follows from its fields, or forgets it if nothing is left of it.
   void save(Node& node);
   void forget(const Node& node);
+  Result<Arrangement> arrangement(FileId id);
+  /// Leaves the arrangement out if it is `known`.
+  Record record_of(const Node& node, std::optional<Revision> known = {});
 };
 
 /// Carries out the steps at once if they are all in this partition, else opens an intent.
@@ -77,6 +80,7 @@ constexpr Handler handler() {
 std::vector<Handler> name_handlers();
 std::vector<Handler> attribute_handlers();
 std::vector<Handler> file_handlers();
+std::vector<Handler> copy_handlers();
 std::vector<Handler> intent_handlers();
 
 }  // namespace adios

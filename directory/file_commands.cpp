@@ -4,18 +4,12 @@
 
 #include "comm/hole_messages.hpp"
 #include "directory/coordination.hpp"
+#include "directory/copy_commands.hpp"
 
 namespace adios {
 namespace {
 
 constexpr size_t kMaxHolders = 65536;
-
-Result<Record> record_of(Context& context, const Node& node, uint32_t known_layout_version = 0) {
-  Record record{node.attributes, node.parent, node.target, node.contents, node.doubt != 0};
-  record.layout = context.tables.get(keys::layout(node.attributes.id));
-  if (record.layout && record.layout->version == known_layout_version) record.layout.reset();
-  return record;
-}
 
 auto find_holder(Node& node, ClientId client, HandleId handle) {
   return std::ranges::find_if(node.holders, [&](const Holder& holder) {
@@ -48,7 +42,7 @@ Result<Opened> add_holder(Context& context, Node& node, const Hold& hold) {
   context.save(node);
   context.tables.put(keys::hold(context.client(), node.attributes.id), hold.lease_ms);
   context.effects.lease_ms = hold.lease_ms;
-  Record record = ADIOS_TRY(record_of(context, node));
+  Record record = context.record_of(node);
   return Opened{{node.attributes.id, FileType::kFile}, std::move(record), epoch, false, tenure};
 }
 
@@ -63,7 +57,7 @@ Result<Opened> create(Context& context, const Open& command, const Node& parent)
   } else {
     ADIOS_TRY(perform(context, {SetEntry{command.directory, command.name, {}, {id}, true}}));
   }
-  context.tables.put(keys::layout(id), command.create->layout);
+  context.tables.put(keys::arrangement(id), {command.create->layout});
   if (!command.create->description.empty()) {
     context.tables.put(keys::description(id), command.create->description);
   }
@@ -89,8 +83,9 @@ void raise_ends(Node& node, const std::vector<uint64_t>& ends) {
 void take_progress(Context& context, Node& node, const Progress& progress) {
   if (progress.modified) node.attributes.mtime_ns = node.attributes.ctime_ns = context.now_ns;
   if (!progress.exact) doubt(context, node);
+  if (progress.torn) distrust_copies(context, node);
   if (progress.ends.empty()) return;
-  if (progress.generation == node.contents.generation &&
+  if (progress.generation == node.contents.generation && progress.revision >= node.laid_out &&
       progress.ends.size() == node.contents.slots.size()) {
     raise_ends(node, progress.ends);
   } else {
@@ -130,7 +125,7 @@ Result<Empty> run(Context& context, const CheckTenure& command) {
 
 Result<Record> run(Context& context, const GetRecord& command) {
   const Node node = ADIOS_TRY(context.node(command.file));
-  return record_of(context, node, command.known_layout_version);
+  return context.record_of(node, command.known);
 }
 
 Result<std::string> run(Context& context, const GetDescription& command) {
@@ -159,7 +154,7 @@ Result<Opened> run(Context& context, const Attach& command) {
   if (node.attributes.type != FileType::kFile) return fail(Code::kInvalid, "not a regular file");
   if (const auto held = find_holder(node, context.client(), command.hold.handle);
       held != node.holders.end()) {
-    Record record = ADIOS_TRY(record_of(context, node));
+    Record record = context.record_of(node);
     return Opened{
         {command.file, FileType::kFile}, std::move(record), held->epoch, false, held->tenure};
   }
@@ -203,7 +198,9 @@ Result<Empty> run(Context& context, const Report& command) {
 }
 
 Result<Empty> run(Context& context, const Flush& command) {
-  ADIOS_TRY(context.node(command.file));
+  if (ADIOS_TRY(context.node(command.file)).revision != command.progress.revision) {
+    return fail(Code::kStale);
+  }
   if (Result<Node> node = held_for_writing(context, command.file, command.handle)) {
     take_progress(context, *node, command.progress);
     context.save(*node);
@@ -226,7 +223,7 @@ Result<Record> run(Context& context, const Truncate& command) {
   node.attributes.mtime_ns = node.attributes.ctime_ns = context.now_ns;
   node.reserved = 0;
   context.save(node);
-  return Record{node.attributes, {}, {}, node.contents, node.doubt != 0};
+  return context.record_of(node, command.progress.revision);
 }
 
 Result<Empty> run(Context& context, const Extend& command) {
@@ -268,7 +265,10 @@ Result<Empty> run(Context& context, const Expire& command) {
     for (auto index = std::ssize(node.holders) - 1; index >= 0; --index) {
       const auto holder = node.holders.begin() + index;
       if (holder->client != command.client) continue;
-      if (holder->hold.write) doubt(context, node);
+      if (holder->hold.write) {
+        doubt(context, node);
+        distrust_copies(context, node);
+      }
       remove_holder(context, node, holder);
     }
     context.save(node);
@@ -278,10 +278,11 @@ Result<Empty> run(Context& context, const Expire& command) {
 
 Result<Empty> run(Context& context, const Surveyed& command) {
   Node node = ADIOS_TRY(context.raw_node(command.file));
+  if (node.revision != command.revision) return Empty{};  // That change has woken the chores.
   // A lost fragment leaves the size in doubt and the cuts in force. Asking again is of no use
   // before the next change of the record, which brings the chore back.
   if (command.ends.empty()) {
-    if (node.contents.version == command.version) {
+    if (node.contents.version == command.version && !node.has_retired) {
       node.has_chore = false;
       context.tables.erase(keys::chore(command.file));
       context.tables.put(keys::node(command.file), node);
@@ -292,7 +293,8 @@ Result<Empty> run(Context& context, const Surveyed& command) {
                 [&](const Truncation& cut) { return cut.generation <= command.generation; });
   if (node.doubt != 0 && node.doubt <= command.version &&
       command.generation == node.contents.generation &&
-      command.ends.size() == node.contents.slots.size()) {
+      command.ends.size() == node.contents.slots.size() &&
+      !awaits_comparison(ADIOS_TRY(context.arrangement(command.file)))) {
     raise_ends(node, command.ends);
     node.doubt = 0;
   }
@@ -305,6 +307,10 @@ Result<Empty> run(Context& context, const Forget& command) {
   if (node && node->is_dead()) context.forget(*node);
   return Empty{};
 }
+
+// Owners and clients build on each new revision.
+bool needs_disk(const Close& command, PartitionId /*partition*/) { return command.progress.torn; }
+bool needs_disk(const Report& command, PartitionId /*partition*/) { return command.progress.torn; }
 
 std::vector<Handler> file_handlers() {
   using enum OrderKind;

@@ -6,6 +6,7 @@
 
 #include "comm/attribute_commands.hpp"
 #include "directory/health.hpp"
+#include "directory/map_commands.hpp"
 
 namespace adios {
 namespace {
@@ -47,7 +48,7 @@ Leadership::Leadership(Services& services, PartitionId partition, PartitionLog& 
       term_(log.ballot().term),
       resign_(std::move(resign)),
       first_index_(log.last().index + 1) {
-  for (const ServerId home : services.roster.homes(partition)) {
+  for (const ServerId home : log.homes().servers) {
     if (home != services.self) followers_.push_back({.id = home, .next = first_index_});
   }
   propose({{.opcode = TakeOver::kOpcode}, OrderKind::kDurableChange, [](const Answer&) {}});
@@ -71,7 +72,7 @@ bool Leadership::may_start(const Job& job, Instant arrived) const {
   // A change that has entered the log may take effect whenever a majority returns. So while a
   // majority is in doubt it stays out, and can be refused for certain.
   const auto reachable = std::ranges::count_if(followers_, [this](const Follower& follower) {
-    return !follower.failure && services_.health.serves_names(follower.id);
+    return follower.votes && !follower.failure && services_.health.serves_names(follower.id);
   });
   return static_cast<size_t>(reachable) + 1 >= majority();
 }
@@ -88,11 +89,23 @@ void Leadership::start(Job job) {
     return job.answer(fail(Code::kNoSpace, "{}: no space left on the disk of its store",
                            services_.roster.label(services_.self)));
   }
-  if (job.order.opcode == Open::kOpcode) return place(std::move(job));
+  if (job.order.opcode == Open::kOpcode || job.order.opcode == Rearrange::kOpcode)
+    return place(std::move(job));
+  if (const Result<> fits = fit_to_map(job.order, partition_, services_.store, services_.roster);
+      !fits) {
+    return job.answer(fits.error());
+  }
   if (job.kind != OrderKind::kQuery) return propose(std::move(job));
   open_.emplace(++last_ticket_, std::move(job.answer));
+  if (job.order.opcode == GetHomes::kOpcode) {
+    const HomesReport report = report_homes(decode<GetHomes>(job.order.body).take());
+    return answer_once_stored(last_ticket_, encode(report));
+  }
   const Result<Outcome> outcome = query(services_.store, services_.roster, partition_, job.order);
   if (!outcome) return services_.fail(outcome.error());
+  if (job.order.opcode == GetLease::kOpcode) {
+    duties_->fences.asked(decode<GetLease>(job.order.body).take(), *outcome);
+  }
   answer_once_stored(last_ticket_, to_answer(*outcome));
   // Renewing early keeps a steady run of queries from ever waiting.
   const bool renewing = std::ranges::any_of(
@@ -100,22 +113,24 @@ void Leadership::start(Job job) {
   if (!renewing && confirmed() < services_.loop.now() - kLeaderLease / 2) send_to_all(true);
 }
 
-/// Gives a new file devices on servers that have been heard from just now.
+/// Gives a new or moving file devices on servers that have been heard from just now.
 void Leadership::place(Job job) {
   Health& health = services_.health;
   Order placed = job.order;
+  const uint64_t epoch = services_.roster.map().epoch;
   const Result<std::vector<DeviceId>> devices =
-      place_new_file(placed, services_.store, services_.roster, services_.stripes,
-                     [&](ServerId server, DeviceId device) {
-                       const bool usable = health.takes_files(server, device);
-                       if (!usable) health.probe(server);
-                       return usable;
-                     });
+      place_file(placed, services_.store, services_.roster, services_.stripes,
+                 [&](ServerId server, DeviceId device) {
+                   const bool usable = health.takes_files(server, device);
+                   if (!usable) health.probe(server);
+                   return usable;
+                 });
+  if (services_.roster.map().epoch != epoch) return place(std::move(job));
   if (!devices) return job.answer(devices.error());
   std::set<ServerId> unheard;
   for (const DeviceId device : *devices) {
-    const ServerId server = services_.roster.place(device)->server->id;
-    if (!health.is_fresh(server)) unheard.insert(server);
+    const Result<Roster::Place> owner = services_.roster.place(device);
+    if (owner && !health.is_fresh(owner->server->id)) unheard.insert(owner->server->id);
   }
   if (unheard.empty() || ++job.placements > kMostPlacements) {
     job.order = std::move(placed);
@@ -151,6 +166,7 @@ void Leadership::commit() {
   std::vector<LogIndex> stored{stored_};
   std::vector<LogIndex> synced{log_.synced()};
   for (const Follower& follower : followers_) {
+    if (!follower.votes) continue;
     // A blank home's vote would not defend what it holds.
     const bool counts = follower.soundness != Soundness::kBlank;
     stored.push_back(counts ? follower.match : 0);
@@ -162,20 +178,18 @@ void Leadership::commit() {
   if (!await_disks_.empty()) committed = std::min(committed, await_disks_.front() - 1);
   // Entries of earlier terms are safe only under one of our own.
   if (committed < first_index_ || committed <= log_.applied()) return;
+  // Nor may new homes commit anything while a power cut could bring the former ones back.
+  if (committed < log_.homes().named_at.index) return;
 
   WatchedStore store(services_.store, [this](std::string_view key) {
     for (Follower& follower : followers_) {
       if (follower.snapshot) follower.snapshot->changed(key);
     }
   });
-  for (LogIndex index = log_.applied() + 1; index <= committed; ++index) {
-    const Result<LogEntry> entry = log_.at(index);
-    const Result<Effects> effects =
-        entry ? apply(store, services_.roster, partition_, entry->stamped) : entry.error();
-    if (!effects) return services_.fail(effects.error());
-    log_.set_applied(index);
-    if (index >= first_index_) applied(index, *entry, *effects);
-  }
+  const auto each = [this](LogIndex index, const LogEntry& entry, const Effects& effects) {
+    if (index >= first_index_) applied(index, entry, effects);
+  };
+  if (!log_.apply_through(committed, store, each)) return;
   log_.trim(trim_through());
   // The followers are yet to hear of this, and the ticks may have stopped while it took its time.
   services_.wake(partition_);
@@ -185,15 +199,17 @@ void Leadership::commit() {
 void Leadership::applied(LogIndex index, const LogEntry& entry, const Effects& effects) {
   const RequestId request = entry.stamped.order.request;
   if (!duties_) {
-    duties_.emplace(services_, partition_, [this](ClientId client, const Task& done) {
-      submit({{.opcode = Expire::kOpcode, .body = encode(Expire{client})},
-              OrderKind::kDurableChange,
+    duties_.emplace(services_, partition_, [this](Opcode opcode, Bytes body, const Task& done) {
+      const Order order{.opcode = opcode, .body = std::move(body)};
+      submit({order, classify(order, partition_).take(),
               [&loop = services_.loop, done](const Answer&) { loop.post(done); }});
     });
   }
   if (effects.lease_ms) duties_->leases.grant(request.client, *effects.lease_ms);
   if (effects.new_intent) duties_->intents.drive(*effects.new_intent);
   if (effects.new_chore) duties_->chores.wake();
+  if (effects.new_move) duties_->mover.wake();
+  for (const FileId file : effects.to_fence) duties_->fences.raise(file);
 
   const uint64_t ticket = proposed_.extract(index).mapped();
   if (effects.outcome) {

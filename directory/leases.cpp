@@ -4,8 +4,8 @@
 
 namespace adios {
 
-Leases::Leases(Services& services, PartitionId partition, Expirer expire)
-    : services_(services), partition_(partition), expire_(std::move(expire)) {
+Leases::Leases(Services& services, PartitionId partition, Proposer propose)
+    : services_(services), partition_(partition), propose_(std::move(propose)) {
   for (const auto& row : Tables(services_.store, partition_).scan(keys::holds(), SIZE_MAX)) {
     const std::string_view key = row.key.bytes;
     grant(ClientId{keys::last_number(key.substr(0, key.size() - sizeof(FileId)))}, row.value);
@@ -40,7 +40,7 @@ void Leases::check(ClientId client) {
   // If this server was the one held up, the client has had no chance yet: it gets one renewal's
   // time.
   if (!std::exchange(lease.overdue, true)) return check_at(client, now + lease.length / 4);
-  expire_(client, lifetime_.guard([this, client] {
+  propose_(Expire::kOpcode, encode(Expire{client}), lifetime_.guard([this, client] {
     renew(client);
     check(client);
   }));

@@ -10,10 +10,7 @@ namespace adios {
 /// The times are not stored: under a new leader, every lease starts afresh.
 class Leases {
  public:
-  /// Puts an Expire in this leader's own log. Another leader may have heard the client since.
-  using Expirer = std::function<void(ClientId, const Task& done)>;
-
-  Leases(Services& services, PartitionId partition, Expirer expire);
+  Leases(Services& services, PartitionId partition, Proposer propose);
 
   void grant(ClientId client, uint32_t lease_ms);
   void renew(ClientId client);
@@ -30,7 +27,7 @@ class Leases {
 
   Services& services_;
   PartitionId partition_;
-  Expirer expire_;
+  Proposer propose_;
   std::map<ClientId, Lease> leases_;
   Lifetime lifetime_;
 };

@@ -23,6 +23,8 @@ struct Effects {
   std::optional<Tick> new_intent;
   std::optional<uint32_t> lease_ms;  ///< The sender now holds something.
   bool new_chore = false;
+  bool new_move = false;
+  std::vector<FileId> to_fence;
 };
 
 enum class OrderKind : uint8_t {

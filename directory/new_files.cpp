@@ -1,8 +1,10 @@
 #include "directory/new_files.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "comm/attribute_commands.hpp"
+#include "comm/copy_messages.hpp"
 #include "directory/attribute_rows.hpp"
 #include "directory/placement.hpp"
 
@@ -15,43 +17,80 @@ void fill_stripes(Placement& placement, const StripeDefaults& defaults) {
   if (placement.width == 0) placement.width = defaults.width;
 }
 
+bool is_given_up(const Roster& roster, DeviceId device) {
+  const Result<Roster::Place> place = roster.place(device);
+  return place ? place->server->devices[place->index].draining : place.is(Code::kLost);
+}
+
 Result<> apply_directory_default(Open& open, Store& store, const Roster& roster) {
+  Placement& asked = *open.create;
+  const bool suggested = std::exchange(asked.layout.version, Layout().version) == kSuggestedLayout;
+  if (!suggested && asked.copies != 0) return {};
   Tables tables(store, roster.partition_of(open.directory));
   std::optional<Placement> stored = tables.get(keys::default_layout(open.directory));
   ADIOS_TRY(tables.flush());
-  if (stored) {
-    fill_stripes(*stored, {open.create->layout.stripe_bytes, open.create->width});
-    open.create = std::move(stored);
+  if (!stored) return {};
+  if (asked.copies == 0) asked.copies = stored->copies;
+  if (!suggested) return {};
+  // The island picks devices in the place of those that have left since, or are leaving.
+  for (Slot& slot : stored->layout.slots) {
+    std::erase_if(slot.devices, [&](DeviceId device) { return is_given_up(roster, device); });
   }
-  open.create->layout.version = Layout().version;
+  fill_stripes(*stored, {asked.layout.stripe_bytes, asked.width});
+  asked = {std::move(stored->layout), stored->width, std::move(stored->description), asked.copies,
+           asked.suggested_copies};
   return {};
 }
 
-}  // namespace
-
-Result<std::vector<DeviceId>> place_new_file(
-    Order& order, Store& store, const Roster& roster, const StripeDefaults& defaults,
-    const std::function<bool(ServerId, DeviceId)>& usable) {
-  Open open = ADIOS_TRY(decode<Open>(order.body));
+Result<std::vector<DeviceId>> complete(Placement& placement, const Order& order,
+                                       const Roster& roster, const StripeDefaults& defaults,
+                                       const Usable& usable) {
+  fill_stripes(placement, defaults);
+  Layout& layout = placement.layout;
+  const uint64_t seed = raw(order.request.client) + order.request.sequence;
   std::vector<DeviceId> chosen;
-  if (!open.create) return chosen;
-  if (open.create->layout.version == kSuggestedLayout) {
-    ADIOS_TRY(apply_directory_default(open, store, roster));
-  }
-  fill_stripes(*open.create, defaults);
-  Layout& layout = open.create->layout;
   if (layout.slots.empty()) {
-    const size_t width = std::min<size_t>(open.create->width, kMaxSlots);
-    const uint64_t seed = raw(order.request.client) + order.request.sequence;
+    const size_t width = std::min<size_t>(placement.width, kMaxSlots);
     chosen = choose_devices(roster.map(), seed, width, usable);
     // With every device full or failed, the first write will say which.
     if (chosen.empty())
       chosen = choose_devices(roster.map(), seed, width, [](ServerId, DeviceId) { return true; });
     for (const DeviceId device : chosen) layout.slots.push_back({{device}});
   }
+  if (placement.copies == 0) placement.copies = placement.suggested_copies;
+  if (placement.copies == 0) placement.copies = defaults.copies;
+  std::ranges::copy(ADIOS_TRY(add_copies(roster, layout, placement.copies, seed, usable)),
+                    std::back_inserter(chosen));
   ADIOS_TRY(check_layout(roster, layout));
-  order.body = encode(open);
   return chosen;
+}
+
+}  // namespace
+
+Result<std::vector<DeviceId>> place_file(Order& order, Store& store, const Roster& roster,
+                                         const StripeDefaults& defaults, const Usable& usable) {
+  std::vector<DeviceId> chosen;
+  if (order.opcode == Rearrange::kOpcode) {
+    Rearrange move = ADIOS_TRY(decode<Rearrange>(order.body));
+    if (move.goal) chosen = ADIOS_TRY(complete(*move.goal, order, roster, defaults, usable));
+    order.body = encode(move);
+    return chosen;
+  }
+  Open open = ADIOS_TRY(decode<Open>(order.body));
+  if (!open.create) return chosen;
+  // Otherwise a file could not be opened once the island has too few servers for a new one.
+  Result<std::vector<DeviceId>> placed = [&]() -> Result<std::vector<DeviceId>> {
+    ADIOS_TRY(apply_directory_default(open, store, roster));
+    return complete(*open.create, order, roster, defaults, usable);
+  }();
+  if (!placed && !open.exclusive &&
+      Tables(store, roster.partition_of(open.directory))
+          .has(keys::entry(open.directory, open.name))) {
+    open.create.reset();
+    placed = chosen;
+  }
+  order.body = encode(open);
+  return placed;
 }
 
 Result<> check_layout(const Roster& roster, const Layout& layout) {
@@ -60,8 +99,19 @@ Result<> check_layout(const Roster& roster, const Layout& layout) {
                 layout.stripe_bytes, layout.slots.size());
   }
   for (const Slot& slot : layout.slots) {
-    if (slot.devices.size() != 1) return fail(Code::kUnsupported, "a fragment has one copy");
-    ADIOS_TRY(roster.place(slot.devices[0]));
+    std::set<ServerId> servers;
+    for (const DeviceId device : slot.devices) {
+      const auto [server, index] = ADIOS_TRY(roster.place(device));
+      if (server->devices[index].draining) {
+        return fail(Code::kInvalid, "device {} of server {} is draining", index, server->name);
+      }
+      servers.insert(server->id);
+    }
+    if (servers.empty() || servers.size() != slot.devices.size() ||
+        servers.size() != layout.slots[0].devices.size()) {
+      return fail(Code::kInvalid,
+                  "each fragment needs the same number of copies, on different servers");
+    }
   }
   return {};
 }

@@ -1,4 +1,4 @@
-// Where a new file's bytes will lie.
+// Where the bytes of a new or moving file will lie.
 #pragma once
 
 #include <functional>
@@ -6,6 +6,7 @@
 #include "comm/commands.hpp"
 #include "comm/messages.hpp"
 #include "common/store.hpp"
+#include "directory/placement.hpp"
 
 namespace adios {
 
@@ -13,14 +14,14 @@ namespace adios {
 struct StripeDefaults {
   uint64_t stripe_bytes = 0;
   uint32_t width = 0;
+  uint32_t copies = 1;
 };
 
-/// Completes the layout in `order`, an Open, if that may create a file. This comes before the order
-/// enters the log, since it depends on this server's settings. Stripes go to `usable` devices, if
-/// any. Returns the devices that it chose.
-Result<std::vector<DeviceId>> place_new_file(Order& order, Store& store, const Roster& roster,
-                                             const StripeDefaults& defaults,
-                                             const std::function<bool(ServerId, DeviceId)>& usable);
+/// Completes the layout in `order`, a Rearrange or an Open that may create a file. This comes
+/// before the order enters the log, since it depends on this server's settings. Stripes and copies
+/// go to `usable` devices, if any. Returns the devices that it chose.
+Result<std::vector<DeviceId>> place_file(Order& order, Store& store, const Roster& roster,
+                                         const StripeDefaults& defaults, const Usable& usable);
 
 /// Whether a file can have this layout on this island.
 Result<> check_layout(const Roster& roster, const Layout& layout);

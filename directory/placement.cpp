@@ -46,7 +46,7 @@ std::vector<DeviceId> choose_devices(const IslandMap& map, uint64_t seed, size_t
   for (const ServerInfo& server : map.servers) {
     const auto first = static_cast<ptrdiff_t>(candidates.size());
     for (const DeviceInfo& device : server.devices) {
-      if (usable(server.id, device.id)) {
+      if (!device.draining && usable(server.id, device.id)) {
         candidates.emplace_back(0, score(raw(device.id), seed), device.id);
       }
     }
@@ -61,6 +61,49 @@ std::vector<DeviceId> choose_devices(const IslandMap& map, uint64_t seed, size_t
   for (size_t slot = 0; slot < devices.size(); ++slot)
     devices[slot] = std::get<2>(candidates[slot]);
   return devices;
+}
+
+Result<std::vector<DeviceId>> add_copies(const Roster& roster, Layout& layout, uint32_t copies,
+                                         uint64_t seed, const Usable& usable) {
+  if (copies > kMaxCopies) return fail(Code::kLimit, "a file has at most {} copies", kMaxCopies);
+  std::map<DeviceId, int> load;
+  std::map<ServerId, int> server_load;
+  for (const FragmentCopy& copy : copies_of(layout)) {
+    ++load[copy.device];
+    ++server_load[ADIOS_TRY(roster.place(copy.device)).server->id];
+  }
+  std::vector<DeviceId> added;
+  for (size_t index = 0; index < layout.slots.size(); ++index) {
+    std::vector<DeviceId>& devices = layout.slots[index].devices;
+    std::vector<const ServerInfo*> taken;
+    for (const DeviceId device : devices) taken.push_back(ADIOS_TRY(roster.place(device)).server);
+    while (devices.size() < copies) {
+      std::optional<std::tuple<bool, bool, int, int, uint64_t, DeviceId, const ServerInfo*>> best;
+      for (const ServerInfo& server : roster.map().servers) {
+        if (std::ranges::count(taken, server.id, &ServerInfo::id) != 0) continue;
+        const bool apart = std::ranges::count(taken, server.machine, &ServerInfo::machine) == 0;
+        // Going round the ring of servers from the last copy spreads a wide file exactly evenly.
+        const uint64_t step =
+            taken.empty() ? score(raw(server.id), seed + index)
+                          : score(raw(taken.back()->id), seed) - score(raw(server.id), seed);
+        for (const DeviceInfo& device : server.devices) {
+          const std::tuple merit(usable(server.id, device.id), apart, -server_load[server.id],
+                                 -load[device.id], step, device.id, &server);
+          if (!device.draining && (!best || merit > *best)) best = merit;
+        }
+      }
+      if (!best) {
+        return fail(Code::kInvalid,
+                    "{0} copies need {0} servers, and the island has only {1} that take files",
+                    copies, taken.size());
+      }
+      devices.push_back(added.emplace_back(std::get<DeviceId>(*best)));
+      taken.push_back(std::get<const ServerInfo*>(*best));
+      ++load[devices.back()];
+      ++server_load[taken.back()->id];
+    }
+  }
+  return added;
 }
 
 }  // namespace adios

@@ -43,10 +43,27 @@ struct Node {
   uint64_t reserved = 0;  ///< Appends have taken the bytes below, though some may be late.
   bool unnamed = false;   ///< It has never had a name.
   bool has_chore = false;
+  // What the file's arrangement, in a row of its own, means for this one.
+  Revision revision{};
+  Revision laid_out{};  ///< Since when the slots are those of `contents`.
+  /// Their copies have ceased to be readable, and their servers may not know it yet.
+  std::vector<DeviceId> departed;
+  uint32_t newest_layout = 1;  ///< No version is used twice.
+  bool has_retired = false;
+  bool has_leftovers = false;  ///< A device that turns up again may still have a retired copy.
+  bool is_unwell = false;
 
   bool is_dead() const { return attributes.links == 0 && holders.empty(); }
   ADIOS_FIELDS(attributes, parent, shards, target, contents, holders, doubt, reserved, unnamed,
-               has_chore)
+               has_chore, revision, laid_out, departed, newest_layout, has_retired, has_leftovers,
+               is_unwell)
+};
+
+struct Ailment {
+  bool degraded = false;
+  bool moving = false;
+
+  ADIOS_FIELDS(degraded, moving)
 };
 
 struct StoredEntry {
@@ -219,8 +236,9 @@ struct Surveyed {
   uint64_t version = 0;
   Generation generation{};
   std::vector<uint64_t> ends;
+  Revision revision{};
 
-  ADIOS_FIELDS(file, version, generation, ends)
+  ADIOS_FIELDS(file, version, generation, ends, revision)
 };
 
 /// Every owner has dropped its fragment of a dead file.

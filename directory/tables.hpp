@@ -23,8 +23,10 @@ uint64_t last_number(std::string_view key);
 
 inline Key<Head> head() { return {"H"}; }
 inline Key<Node> node(FileId id) { return {"n" + number(raw(id))}; }
-inline Key<Layout> layout(FileId id) { return {"l" + number(raw(id))}; }
+inline Key<Arrangement> arrangements() { return {"l"}; }
+inline Key<Arrangement> arrangement(FileId id) { return {"l" + number(raw(id))}; }
 inline Key<std::string> description(FileId id) { return {"d" + number(raw(id))}; }
+inline Key<std::string> next_description(FileId id) { return {"t" + number(raw(id))}; }
 inline Key<StoredEntry> entry(FileId directory, const std::string& name = {}) {
   return {"e" + number(raw(directory)) + name};
 }
@@ -44,6 +46,11 @@ inline Key<uint32_t> hold(ClientId client, FileId id) {
 /// A file whose owners have something to do.
 inline Key<Empty> chores() { return {"c"}; }
 inline Key<Empty> chore(FileId id) { return {"c" + number(raw(id))}; }
+/// A file that the mover has to repair or move, and one on which it has given up.
+inline Key<Ailment> moves() { return {"r"}; }
+inline Key<Ailment> move(FileId id) { return {"r" + number(raw(id))}; }
+inline Key<Ailment> troubles() { return {"s"}; }
+inline Key<Ailment> trouble(FileId id) { return {"s" + number(raw(id))}; }
 inline Key<Intent> intents() { return {"i"}; }
 inline Key<Intent> intent(Tick tick) { return {"i" + number(tick)}; }
 inline Key<Prepared> prepared(PartitionId from) { return {"p" + number(raw(from))}; }
@@ -93,6 +100,18 @@ class Tables {
       return value && rows.size() < most;
     });
     return rows;
+  }
+
+  /// The same for a table that is keyed by an id, without reading the rows.
+  template <class T>
+  std::vector<FileId> ids(const Key<T>& prefix, size_t most, FileId after) {
+    std::vector<FileId> found;
+    scan_raw(prefix.bytes, prefix.bytes + keys::number(raw(after)),
+             [&](std::string_view key, ByteSpan) {
+               found.push_back(FileId{keys::last_number(key)});
+               return found.size() < most;
+             });
+    return found;
   }
 
   void discard() { changes_.clear(); }

@@ -107,8 +107,9 @@ class Device::Parts {
     ADIOS_TRY(medium.in_service());
     const std::lock_guard lock(round_mutex_);
     if (!knows_all_unsynced_) {
-      const std::vector<FragmentName> left =
-          ADIOS_TRY(list_unsynced({}, SIZE_MAX, [](uint64_t) { return true; }));
+      // Before the first settling, no one may have heard yet of those that were shaken.
+      const auto wanted = [&](uint64_t boot) { return !all || boot == medium.backend().boot(); };
+      const std::vector<FragmentName> left = ADIOS_TRY(list_unsynced({}, SIZE_MAX, wanted));
       for (const FragmentName& name : left) medium.unsynced.add(name);
       knows_all_unsynced_ = true;
     }

@@ -136,9 +136,11 @@ class BufferedFile final : public PosixFile {
   Result<> write(uint64_t offset, ByteSpan source) override {
     ADIOS_TRY(verify_if_due());
     ADIOS_TRY(write_all(offset, source));
+    // Large writes that take turns, as those of several ranks do, never form a long run.
+    const bool is_large_jump = offset != run_end_ && source.size() >= kWritebackBytes / 8;
     if (offset != run_end_) run_start_ = offset;
     run_end_ = offset + source.size();
-    if (run_end_ - run_start_ >= kWritebackBytes) {
+    if (is_large_jump || run_end_ - run_start_ >= kWritebackBytes) {
       // Only a hint: the next sync reports a failure. The last page may be written again.
       const uint64_t end = align_down(run_end_);
       ::sync_file_range(fd(), static_cast<off_t>(run_start_), static_cast<off_t>(end - run_start_),

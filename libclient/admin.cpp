@@ -27,7 +27,10 @@ std::vector<Result<typename M::Reply>> ask_all(Session& session,
 
 Result<Record> file_record(Session& session, const Path& path) {
   Record record = ADIOS_TRY(record_of(session, path));
-  if (record.layout) return record;
+  if (record.arrangement) {
+    ADIOS_TRY(session.learn_devices(record.arrangement->layout));
+    return record;
+  }
   if (is_directory_id(record.attributes.id)) return fail(Code::kIsDirectory).within(path.label());
   return fail(Code::kInvalid, "{}: not a regular file", path.label());
 }
@@ -77,16 +80,25 @@ Result<> stop_island(Session& session, bool force) {
 
 Result<std::vector<FragmentReport>> fragments_of(Session& session, const Path& path) {
   const Record record = ADIOS_TRY(file_record(session, path));
-  const auto replies =
-      measure(session, record.attributes.id, *record.layout,
-              {record.contents.version, false, std::min(session.patience(), kReportTimeout)});
+  const Arrangement& arrangement = *record.arrangement;
+  const FragmentCopies copies = copies_of(arrangement.layout);
+  const auto replies = ask_owners(session, Measure{record.attributes.id, record.contents.version},
+                                  parts_of(copies), std::min(session.patience(), kReportTimeout));
   std::vector<FragmentReport> reports;
-  for (size_t slot = 0; slot < replies.size(); ++slot) {
-    const auto [server, index] =
-        ADIOS_TRY(session.roster().place(record.layout->slots[slot].devices[0]));
-    const Result<Measure::Reply>& reply = replies[slot];
-    reports.push_back({server->name, index, server->devices[index].path,
-                       reply ? Result(reply->fragment_bytes) : reply.error()});
+  for (size_t index = 0; index < replies.size(); ++index) {
+    const Result<Measure::Reply>& reply = replies[index];
+    FragmentReport report{"(removed)",
+                          0,
+                          {},
+                          reply ? Result(reply->fragment_bytes) : reply.error(),
+                          copies[index].slot,
+                          arrangement.state(copies[index])};
+    if (const Result<Roster::Place> place = session.roster().place(copies[index].device)) {
+      report.server = place->server->name;
+      report.device = place->index;
+      report.device_path = place->server->devices[place->index].path;
+    }
+    reports.push_back(std::move(report));
   }
   return reports;
 }
@@ -95,7 +107,7 @@ Result<Descriptor> descriptor_of(Session& session, const Path& path) {
   const Record record = ADIOS_TRY(file_record(session, path));
   const FileId id = record.attributes.id;
   std::string description = ADIOS_TRY(session.ask(id, GetDescription{id}).within(path.label()));
-  return describe(session.roster(), id, *record.layout, std::move(description));
+  return describe(session.roster(), id, record.arrangement->layout, std::move(description));
 }
 
 }  // namespace adios

@@ -26,9 +26,11 @@ struct FragmentReport {
   uint32_t device = 0;  ///< Its index on the server.
   std::string device_path;
   Result<uint64_t> bytes;
+  uint32_t slot = 0;
+  CopyState state{};
 };
 
-/// One for each slot of the file's layout, from its owner.
+/// One for each copy in the file's layout, from its owner.
 Result<std::vector<FragmentReport>> fragments_of(Session& session, const Path& path);
 
 /// The file's stored layout, with servers by name and devices by index.

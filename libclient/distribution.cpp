@@ -57,21 +57,28 @@ Result<Placement> place_described(const Roster& roster, const Descriptor& descri
 }  // namespace
 
 Result<Placement> place(const Roster& roster, const Distribution& distribution) {
+  Placement placement{{.stripe_bytes = distribution.stripe_bytes}, distribution.width};
   if (distribution.descriptor) {
-    return place_described(roster, *distribution.descriptor).within("descriptor");
+    placement = ADIOS_TRY(place_described(roster, *distribution.descriptor).within("descriptor"));
   }
-  return Placement{{.stripe_bytes = distribution.stripe_bytes}, distribution.width};
+  if (distribution.copies > kMaxCopies)
+    return fail(Code::kLimit, "a file has at most {} copies", kMaxCopies);
+  placement.copies = distribution.copies;
+  return placement;
 }
 
-Result<Placement> place(const Session& session, const Distribution& distribution) {
+Result<Placement> place(Session& session, const Distribution& distribution) {
+  // The descriptor may name a server that has only just been added.
+  if (!place(session.roster(), distribution)) ADIOS_TRY(session.refresh_map());
   Placement placement = ADIOS_TRY(place(session.roster(), distribution));
+  // A client that has not read the whole island file leaves to the servers what it was not told.
+  const DefaultLayout& own = session.settings().tuning.layout;
+  const bool knows_island = !session.settings().servers.empty();
+  if (knows_island || own.copies != DefaultLayout().copies) placement.suggested_copies = own.copies;
   if (distribution.descriptor) return placement;
   if (distribution.stripe_bytes == 0 && distribution.width == 0) {
     placement.layout.version = kSuggestedLayout;
   }
-  // A client that has not read the whole island file leaves to the servers what it was not told.
-  const DefaultLayout& own = session.settings().tuning.layout;
-  const bool knows_island = !session.settings().servers.empty();
   if (distribution.stripe_bytes == 0 &&
       (knows_island || own.stripe_bytes != DefaultLayout().stripe_bytes)) {
     placement.layout.stripe_bytes = own.stripe_bytes;

@@ -36,7 +36,7 @@ struct Exchanges::Owner {
 
 struct Exchanges::Exchange {
   TransferId id{};
-  const TransferPlan& plan;
+  TransferPlan& plan;
   std::shared_ptr<Ending> ending;
   Instant started;
   Instant last_word;
@@ -53,7 +53,7 @@ struct Exchanges::Exchange {
   bool owes(const Owner& owner) const {
     uint64_t share = 0;
     for (const Part& part : owner.parts) {
-      share += plan.fragmenter.share_bytes(plan.view, plan.request.range, part.slot);
+      share += plan.fragmenter.share_bytes(plan.view, plan.request.range, part.copy.slot);
     }
     return owner.answered_bytes < share;
   }
@@ -76,8 +76,12 @@ Exchanges::Exchanges(Loop& loop, Endpoint& endpoint, RosterPtr roster, ClientId 
   endpoint.on<Pull>(std::bind_front(&Exchanges::on_pull, this));
   endpoint.on<Refusal>([this](Refusal refusal, const Incoming& /*incoming*/) {
     // It was the owner whose time ran out, not we: there is time to ask again.
-    if (refusal.error.code == Code::kTimeout) refusal.error.code = Code::kUnreachable;
-    if (Exchange* exchange = find(refusal.transfer)) finish(*exchange, refusal.error);
+    auto& [error, culprit] = refusal.blame;
+    if (error.code == Code::kTimeout) error.code = Code::kUnreachable;
+    if (Exchange* exchange = find(refusal.transfer)) {
+      exchange->plan.culprit = culprit;
+      finish(*exchange, error);
+    }
   });
 }
 
@@ -95,20 +99,24 @@ Exchanges::Exchange* Exchanges::find(TransferId id, uint32_t slot, Range range) 
   return exchange;
 }
 
-void Exchanges::start(const TransferPlan& plan, ServerId buddy, Callback<Tally> done) {
+void Exchanges::start(TransferPlan& plan, ServerId buddy, Callback<Tally> done) {
   const TransferId id{++last_id_};
+  plan.culprit.reset();
   const auto made = std::make_shared<Exchange>(
       Exchange{id, plan, std::make_shared<Ending>(std::move(done)), loop_.now(), loop_.now()});
   Exchange& exchange = *exchanges_.emplace(id, made).first->second;
   for (const Part& part : plan.request.parts) {
-    const Result<Roster::Place> place = roster_->place(part.device);
-    if (!place) return finish(exchange, place.error());
+    const Result<Roster::Place> place = roster_->place(part.copy.device);
+    if (!place) {
+      plan.culprit = part.copy;
+      return finish(exchange, place.error());
+    }
     Owner& owner = exchange.owners[place->server->id];
     owner.parts.push_back(part);
-    exchange.owner_of[part.slot] = &owner;
+    exchange.owner_of[part.copy.slot] = &owner;
   }
   exchange.storing_servers = exchange.owners.size();
-  if (buddy != ServerId{} &&
+  if (roster_->find(buddy) != nullptr &&
       routes_.choose(plan.memory.size(), exchange.storing_servers) == Routing::kBuddy) {
     exchange.buddy = buddy;
     exchange.owners.try_emplace(buddy);
@@ -125,7 +133,8 @@ void Exchanges::dial(Exchange& exchange, ServerId server) {
     return dialled(exchange, server, open);
   endpoint_.connect(target, [this, id = exchange.id, server](const Result<ConnectionPtr>& made) {
     if (Exchange* waiting = find(id)) {
-      made ? dialled(*waiting, server, *made) : finish(*waiting, made.error());
+      made ? dialled(*waiting, server, *made)
+           : give_up(*waiting, waiting->owners.at(server), made.error());
     }
   });
 }
@@ -149,7 +158,7 @@ void Exchanges::send(Exchange& exchange, const Owner& receiver, std::vector<Part
   Payload data;
   if (exchange.is_write() && request.parts.size() == 1 && receiver.parts.size() == 1 &&
       request.range.size() <= kMaxInlineBytes * (plan.view.is_whole_file() ? kMaxSlots : 1)) {
-    const uint32_t slot = request.parts[0].slot;
+    const uint32_t slot = request.parts[0].copy.slot;
     const uint64_t bytes = plan.fragmenter.share_bytes(plan.view, request.range, slot);
     // Pieces of a strided share could be too many for the owner to map in one go.
     const bool small =
@@ -204,9 +213,13 @@ void Exchanges::on_chunk(const Chunk& chunk, const Incoming& incoming) {
   Exchange* exchange = find(chunk.transfer, chunk.slot, chunk.range);
   if (exchange == nullptr) return;
   if (exchange->is_write()) {
-    exchange->tally.stored_in[chunk.slot] = chunk.cycle;
+    std::ranges::copy(chunk.witnesses, std::back_inserter(exchange->tally.witnesses));
   } else {
     if (const Result<> taken = take_read(*exchange, chunk, incoming.payload()); !taken) {
+      const std::vector<Part>& parts = exchange->plan.request.parts;
+      exchange->plan.culprit = std::ranges::find(parts, chunk.slot, [](const Part& part) {
+                                 return part.copy.slot;
+                               })->copy;
       return finish(*exchange,
                     taken.error().within("server " + incoming.connection()->peer().server));
     }
@@ -267,23 +280,24 @@ void Exchanges::complete(Exchange& exchange) {
 }
 
 void Exchanges::connection_closed(const ConnectionPtr& connection, const Error& reason) {
-  std::vector<TransferId> broken;
+  std::vector<std::pair<TransferId, ServerId>> broken;
   for (const auto& [id, exchange] : exchanges_) {
     for (const auto& [server, owner] : exchange->owners) {
       if (owner.connection == connection && (server == exchange->buddy || exchange->owes(owner))) {
-        broken.push_back(id);
+        broken.emplace_back(id, server);
       }
     }
   }
-  for (const TransferId id : broken) {
-    if (Exchange* exchange = find(id)) finish(*exchange, Error{Code::kUnreachable, reason.message});
+  for (const auto& [id, server] : broken) {
+    if (Exchange* exchange = find(id))
+      give_up(*exchange, exchange->owners.at(server), {Code::kUnreachable, reason.message});
   }
 }
 
 void Exchanges::watch(Exchange& exchange) {
   // Silence on the buddy route may be the buddy's, so there is time left for a direct try.
-  const bool through_buddy = exchange.buddy != ServerId{};
-  const Duration patience = through_buddy ? exchange.plan.patience / 4 : exchange.plan.patience;
+  const bool hurried = exchange.plan.hurried || exchange.buddy != ServerId{};
+  const Duration patience = hurried ? exchange.plan.patience / 4 : exchange.plan.patience;
   const Duration left = exchange.last_word + patience - loop_.now();
   if (left > Duration()) {
     exchange.timer = loop_.after(left, [this, &exchange] { watch(exchange); });
@@ -293,10 +307,15 @@ void Exchanges::watch(Exchange& exchange) {
   for (const auto& [server, owner] : exchange.owners) {
     if (exchange.dials_open > 0 ? !owner.connection : exchange.owes(owner)) {
       silent += (silent.empty() ? "" : ", ") + roster_->label(server);
+      if (!owner.parts.empty()) exchange.plan.culprit = owner.parts[0].copy;
     }
   }
-  finish(exchange,
-         fail(through_buddy ? Code::kAgain : Code::kTimeout, "{}: no answer in time", silent));
+  finish(exchange, fail(hurried ? Code::kAgain : Code::kTimeout, "{}: no answer in time", silent));
+}
+
+void Exchanges::give_up(Exchange& exchange, const Owner& culprit, Error error) {
+  if (!culprit.parts.empty()) exchange.plan.culprit = culprit.parts[0].copy;
+  finish(exchange, std::move(error));
 }
 
 void Exchanges::finish(Exchange& exchange, Result<Tally> outcome) {

@@ -17,16 +17,18 @@ struct TransferPlan {
   MutableByteSpan memory;  ///< Holds `request.range`. A write leaves it as it is.
   /// Fictive bytes below this position of the view are a hole, and are zeroed.
   uint64_t holes_below = 0;
-  Duration patience{};  ///< With no word from any owner.
+  Duration patience{};                  ///< With no word from any owner.
+  bool hurried = false;                 ///< A quarter of that is too long, and gives kAgain.
+  std::optional<FragmentCopy> culprit;  ///< Set by a failure, if it is known.
 };
 
 /// What the owners answered, in positions of the view.
 struct Tally {
   uint64_t real = 0;
   uint64_t fictive = 0;
-  uint64_t first_fictive = UINT64_MAX;       ///< Not counting those in known holes.
-  uint64_t real_end = 0;                     ///< If there are such: one past the last real byte.
-  std::map<uint32_t, PowerCycle> stored_in;  ///< By slot, for a write.
+  uint64_t first_fictive = UINT64_MAX;  ///< Not counting those in known holes.
+  uint64_t real_end = 0;                ///< If there are such: one past the last real byte.
+  std::vector<Witness> witnesses;       ///< Of a write.
 };
 
 /// Belongs to the client's loop.
@@ -37,7 +39,7 @@ class Exchanges {
 
   /// `plan` stays valid until `done`; by then, nothing refers to its memory. With no `buddy`, the
   /// route is direct.
-  void start(const TransferPlan& plan, ServerId buddy, Callback<Tally> done);
+  void start(TransferPlan& plan, ServerId buddy, Callback<Tally> done);
   void connection_closed(const ConnectionPtr& connection, const Error& reason);
   uint64_t requests_sent() const { return requests_sent_; }
 
@@ -59,6 +61,7 @@ class Exchanges {
   void complete(Exchange& exchange);
   void watch(Exchange& exchange);
   void finish(Exchange& exchange, Result<Tally> outcome);
+  void give_up(Exchange& exchange, const Owner& culprit, Error error);
 
   Loop& loop_;
   Endpoint& endpoint_;

@@ -4,6 +4,7 @@
 #include <memory>
 #include <mutex>
 
+#include "libclient/detour.hpp"
 #include "libclient/distribution.hpp"
 #include "libclient/names.hpp"
 
@@ -93,7 +94,8 @@ class File {
   FileId id() const { return id_; }
   /// As of the open. The size is a lower bound unless it is settled.
   const Attributes& attributes() const { return attributes_; }
-  const Layout& layout() const { return layout_; }
+  /// As last heard of.
+  Layout layout() const { return chart()->arrangement.layout; }
   const std::string& label() const { return label_; }
   Session& session() const { return *session_; }
 
@@ -102,16 +104,23 @@ class File {
   friend class Locks;
   friend class SharedPointer;
 
+  struct Chart {
+    Arrangement arrangement;
+    Fragmenter fragmenter;
+  };
+  using ChartPtr = std::shared_ptr<const Chart>;
+
   /// What this handle knows of the file in one generation.
   struct Knowledge {
     Generation generation{};
     Epoch epoch{};
     uint64_t least_size = 0;
     Tenure tenure{};
+    ChartPtr chart;
   };
 
   File(SessionPtr session, std::string label, Place place, Hold hold, const Opened& opened,
-       Fragmenter fragmenter);
+       ChartPtr chart);
 
   static Result<std::shared_ptr<File>> try_open(const SessionPtr& session, Path path,
                                                 const OpenOptions& options);
@@ -124,17 +133,37 @@ class File {
   /// Repeats `attempt` while it fails because the handle is out of date, and names the file.
   template <class F>
   auto persist(const F& attempt) {
-    return session_
-        ->while_stale([&] {
-          auto result = attempt();
-          if (!result.is(Code::kStale) && !result.is(Code::kNotFound)) return result;
-          if (const Result<> refreshed = refresh(); !refreshed) result = refreshed.error();
-          return result;
-        })
-        .within(label_);
+    bool uncertain = false;
+    auto outcome = session_->while_stale([&] {
+      auto result = attempt();
+      uncertain |= !result && result.error().uncertain;
+      if (!result.is(Code::kStale) && !result.is(Code::kNotFound)) return result;
+      if (const Result<> refreshed = refresh(); !refreshed) result = refreshed.error();
+      return result;
+    });
+    if (!outcome)
+      outcome = Error{outcome.error().code, outcome.error().message,
+                      uncertain || outcome.error().uncertain};
+    return std::move(outcome).within(label_);
+  }
+  /// The same for a change of bytes, which may leave the copies unequal if it fails.
+  template <class F>
+  auto persist_in_writing(const F& attempt) {
+    auto outcome = persist(attempt);
+    if (!outcome && outcome.error().uncertain) {
+      const std::lock_guard lock(mutex_);
+      progress_.torn = true;
+    }
+    return outcome;
   }
   Result<> refresh();
   void learn_size(Generation generation, uint64_t size);
+  static Result<ChartPtr> chart_of(const Arrangement& arrangement);
+  ChartPtr chart() const;
+  /// Takes in the record's arrangement, if it has one that is newer.
+  Result<> learn_arrangement(const Record& record);
+  /// With the lock held: whether the generation and the slots are still those of `known`.
+  bool is_alike(const Knowledge& known) const;
 
   Tenant tenant(const Knowledge& known) const;
   /// With the lock held: whether a new lease would not make up for the loss of this one.
@@ -150,9 +179,16 @@ class File {
   Progress progress() const;
   template <class C>
   Result<> send_progress(Progress reported);
-  /// Sets the plan's range, and the parts that own it.
-  void aim(TransferPlan& plan, Range range, Generation generation) const;
-  void note_cycle(uint32_t slot, PowerCycle cycle);
+  Progress progress_under(const Knowledge& known) const;
+  std::vector<Part> parts(const Knowledge& known, const Pattern& view, Range range) const;
+  Result<> read_from(const Knowledge& known, std::vector<Part>& parts, uint64_t position,
+                     const Detour::Attempt& attempt);
+  Result<> write_to(const Knowledge& known, const std::vector<Part>& parts,
+                    const Detour::Attempt& attempt);
+  /// Aims the plan at the owners of `range`, and carries it out.
+  Result<Tally> transfer(const Knowledge& known, TransferPlan& plan, Range range);
+  void note_cycle(const Witness& witness);
+  std::vector<Witness> former_witnesses(const Arrangement& arrangement);
   bool knows_all_writes(const Record& record) const;
 
   Result<uint64_t> try_read(TransferPlan plan);
@@ -168,8 +204,6 @@ class File {
   const Place place_;
   const Hold hold_;
   const FileId id_;
-  const Layout layout_;
-  const Fragmenter fragmenter_;
   Attributes attributes_;
   bool delete_on_close_ = false;
   std::atomic<bool> atomic_ = false;
@@ -187,7 +221,7 @@ class File {
   bool uses_pointer_ = false;
   bool lapsed_ = false;  ///< It lost a lease that it relied on.
   uint64_t fenced_ = 0;
-  std::map<uint32_t, PowerCycle> unsynced_in_;  ///< By slot.
+  std::map<FragmentCopy, PowerCycle> unsynced_in_;
   std::optional<Error> loss_;  ///< Of acknowledged writes; the next sync or close reports it.
 };
 using FilePtr = std::shared_ptr<File>;

@@ -21,36 +21,14 @@ uint64_t largest(const std::vector<uint64_t>& ends) {
 
 }  // namespace
 
-void File::aim(TransferPlan& plan, Range range, Generation generation) const {
-  plan.request.generation = generation;
-  plan.request.range = range;
-  plan.request.parts.clear();
-  const std::vector<uint32_t> owners = fragmenter_.owners(plan.view, range);
-  const std::lock_guard lock(mutex_);
-  const bool wrote = generation == progress_.generation && !progress_.ends.empty();
-  for (const uint32_t slot : owners) {
-    plan.request.parts.push_back(
-        {slot, layout_.slots[slot].devices.at(0), wrote ? progress_.ends[slot] : 0});
-  }
-}
-
-/// With the lock held.
-void File::note_cycle(uint32_t slot, PowerCycle cycle) {
-  PowerCycle& known = unsynced_in_.try_emplace(slot, cycle).first->second;
-  if (std::exchange(known, cycle) == cycle) return;
-  const Result<Roster::Place> place = session_->roster().place(layout_.slots[slot].devices[0]);
-  loss_ = fail(Code::kLost, "{}: its host went down, and writes since the last sync may be gone",
-               session_->roster().label(place ? place->server->id : ServerId{}));
-}
-
 Result<TransferPlan> File::plan(uint64_t position, MutableByteSpan memory,
                                 const FileView& view) const {
   const uint64_t limit = view.pattern().bytes_before(kMaxFileBytes);
   if (position > limit || memory.size() > limit - position) {
     return fail(Code::kOverflow, "{}: the range passes the largest file offset", label_);
   }
-  TransferPlan made{
-      {.file = id_, .layout_version = layout_.version}, fragmenter_, view.pattern(), memory};
+  ADIOS_TRY(session_->usable().within(label_));
+  TransferPlan made{{.file = id_}, chart()->fragmenter, view.pattern(), memory};
   if (view.view() != nullptr && !view.pattern().is_whole_file()) made.request.view = *view.view();
   made.request.range = {position, position + memory.size()};
   return made;
@@ -77,9 +55,8 @@ Result<uint64_t> File::try_read(TransferPlan plan) {
   const Knowledge known = ADIOS_TRY(knowledge(true, false));
   const Range range = plan.request.range;
   if (range.empty()) return uint64_t{0};
-  aim(plan, range, known.generation);
   plan.holes_below = plan.view.bytes_before(known.least_size);
-  const Tally tally = ADIOS_TRY(session_->transfer(plan));
+  const Tally tally = ADIOS_TRY(transfer(known, plan, range));
   if (tally.first_fictive == UINT64_MAX) return range.size();
 
   // Only a fictive tail can be the end of the file.
@@ -95,15 +72,14 @@ Result<uint64_t> File::try_read(TransferPlan plan) {
   learn_size(known.generation, plan.view.offset_of(end - 1) + 1);
   plan.holes_below = end;
   plan.memory = plan.memory.subspan(tally.first_fictive - range.begin, end - tally.first_fictive);
-  aim(plan, {tally.first_fictive, end}, known.generation);
-  ADIOS_TRY(session_->transfer(plan));
+  ADIOS_TRY(transfer(known, plan, {tally.first_fictive, end}));
   return end - range.begin;
 }
 
 Result<> File::write(uint64_t position, ByteSpan memory, const FileView& view) {
   const TransferPlan whole = ADIOS_TRY(plan(position, as_plan_memory(memory), view));
   return atomically(true, whole.view, whole.request.range, [&] {
-    return persist([&]() -> Result<> {
+    return persist_in_writing([&]() -> Result<> {
       const Knowledge known = ADIOS_TRY(knowledge(false, true));
       ADIOS_TRY(try_write(whole, known));
       // Other appenders trust the record to know where an appender's bytes end.
@@ -116,34 +92,34 @@ Result<> File::write(uint64_t position, ByteSpan memory, const FileView& view) {
 Result<> File::try_write(TransferPlan plan, const Knowledge& known) {
   const Range range = plan.request.range;
   if (range.empty()) return {};
-  aim(plan, range, known.generation);
   plan.request.epoch = known.epoch;
-  std::vector<uint64_t> ends;
-  for (const Part& part : plan.request.parts) {
-    const uint64_t last = fragmenter_.share_bytes(plan.view, range, part.slot) - 1;
-    ends.push_back(plan.view.offset_of(fragmenter_.position_of(plan.view, range, part.slot, last)) +
-                   1);
-  }
   {
     const std::lock_guard lock(mutex_);
     ++writes_under_way_;
     ++writes_begun_;
   }
-  const Result<Tally> stored = session_->transfer(plan);
+  const Result<Tally> stored = transfer(known, plan, range);
+  const Fragmenter& fragmenter = known.chart->fragmenter;
+  std::vector<uint64_t> ends;
+  for (const Part& part : plan.request.parts) {
+    const uint64_t last = fragmenter.share_bytes(plan.view, range, part.copy.slot) - 1;
+    ends.push_back(
+        plan.view.offset_of(fragmenter.position_of(plan.view, range, part.copy.slot, last)) + 1);
+  }
 
   const std::lock_guard lock(mutex_);
   --writes_under_way_;
   if (stored) {
-    for (const auto& [slot, cycle] : stored->stored_in) note_cycle(slot, cycle);
+    for (const Witness& witness : stored->witnesses) note_cycle(witness);
   }
   progress_.modified |= stored || stored.error().uncertain;
-  if (!stored || known.generation != known_.generation) {
+  if (!stored || !is_alike(known)) {
     progress_.exact &= !stored && !stored.error().uncertain;
     return stored ? Result<>() : stored.error();
   }
-  progress_.ends.resize(layout_.slots.size());
+  progress_.ends.resize(fragmenter.slots());
   for (size_t index = 0; index < ends.size(); ++index) {
-    uint64_t& end = progress_.ends[plan.request.parts[index].slot];
+    uint64_t& end = progress_.ends[plan.request.parts[index].copy.slot];
     end = std::max(end, ends[index]);
   }
   known_.least_size = std::max(known_.least_size, largest(ends));
@@ -164,7 +140,7 @@ Result<uint64_t> File::append_at_end(ByteSpan memory) {
   // A reservation outlasts a new lease, but not a truncation.
   std::optional<Generation> reserved_in;
   uint64_t offset = 0;
-  return persist([&]() -> Result<uint64_t> {
+  return persist_in_writing([&]() -> Result<uint64_t> {
     const Knowledge known = ADIOS_TRY(knowledge(false, true));
     if (reserved_in != known.generation) offset = ADIOS_TRY(reserve(memory.size(), known));
     reserved_in = known.generation;
@@ -197,10 +173,15 @@ Result<uint64_t> File::size() {
 }
 
 Result<uint64_t> File::try_size(const Knowledge& known) {
-  const Record record = ADIOS_TRY(session_->ask(id_, GetRecord{id_, layout_.version}));
+  const Arrangement& arrangement = known.chart->arrangement;
+  const Record record = ADIOS_TRY(session_->ask(id_, GetRecord{id_, arrangement.revision}));
   if (record.contents.generation != known.generation) return fail(Code::kStale);
+  ADIOS_TRY(learn_arrangement(record));
   uint64_t size = std::max(record.attributes.size, ADIOS_TRY(knowledge(false, false)).least_size);
-  if (!knows_all_writes(record)) size = ADIOS_TRY(measure_size(*session_, record, layout_));
+  if (!knows_all_writes(record)) {
+    size = ADIOS_TRY(
+        measure_size(*session_, record, record.arrangement ? *record.arrangement : arrangement));
+  }
   learn_size(known.generation, size);
   return size;
 }
@@ -220,37 +201,20 @@ Result<Attributes> File::try_set_size(uint64_t size) {
   const Progress reported = progress();
   const Record record = ADIOS_TRY(session_->ask(id_, Truncate{id_, hold_.handle, size, reported}));
 
+  ADIOS_TRY(learn_arrangement(record));
+
   lock.lock();
   if (record.contents.generation > known_.generation) {
-    known_ = {record.contents.generation, known_.epoch, size, known_.tenure};
+    known_.generation = record.contents.generation;
+    known_.least_size = size;
     const bool wrote_since = writes_begun_ != writes_before;
-    progress_ = {known_.generation, {}, reported.exact && !wrote_since, wrote_since};
+    progress_ = {
+        known_.generation, {}, reported.exact && !wrote_since, wrote_since, progress_.revision,
+        progress_.torn};
   }
   lock.unlock();
   fence(record.contents.version);
   return record.attributes;
-}
-
-void File::fence(uint64_t version) {
-  // An owner that does not confirm may serve by the old record until its lease on that is over.
-  const Instant leases_end = session_->now() + kRecordLease + kRecordLease / 16;
-  const auto replies = measure(*session_, id_, layout_, {version, false, kRecordLease});
-  const bool all_know = std::ranges::all_of(
-      replies, [](const Result<Measure::Reply>& reply) { return reply || reply.is(Code::kLost); });
-  if (!all_know) session_->pause(leases_end - session_->now());
-}
-
-/// Each write sets the modification time once, so times that are set after a report stand.
-template <class C>
-Result<> File::send_progress(Progress reported) {
-  std::unique_lock lock(mutex_);
-  reported.modified = std::exchange(progress_.modified, false);
-  lock.unlock();
-  const Result<Empty> sent = session_->ask(id_, C{id_, hold_.handle, reported});
-  if (sent) return {};
-  lock.lock();
-  progress_.modified |= reported.modified;
-  return sent.error();
 }
 
 Result<> File::report() {
@@ -265,38 +229,6 @@ Result<> File::report() {
     writes_reported_ = std::max(writes_reported_, covered);
     return {};
   });
-}
-
-Result<> File::sync() {
-  ADIOS_TRY(persist([&] { return try_sync(); }));
-  return confirm_locks();
-}
-
-Result<> File::try_sync() {
-  ADIOS_TRY(knowledge(false, false));
-  std::unique_lock lock(mutex_);
-  const std::optional<uint64_t> quiet_since =
-      writes_under_way_ == 0 ? std::optional(writes_begun_) : std::nullopt;
-  lock.unlock();
-  const Progress reported = progress();
-  const Record record = ADIOS_TRY(session_->ask(id_, GetRecord{id_, layout_.version}));
-  MeasureOptions options{raw(record.contents.generation), true};
-  options.progress = reported;
-  options.wanted = [&, all = !knows_all_writes(record)](uint32_t slot) {
-    return all || record.contents.slots.at(slot).end > 0 ||
-           (!reported.ends.empty() && reported.ends[slot] > 0);
-  };
-  const auto replies = measure(*session_, id_, layout_, options);
-  for (const auto& reply : replies) ADIOS_TRY(reply);
-  ADIOS_TRY(send_progress<Flush>(reported));
-
-  lock.lock();
-  for (uint32_t slot = 0, index = 0; slot < layout_.slots.size(); ++slot) {
-    if (options.wanted(slot)) note_cycle(slot, replies[index++]->cycle);
-  }
-  if (quiet_since == writes_begun_) unsynced_in_.clear();
-  const std::optional<Error> loss = std::exchange(loss_, {});
-  return loss ? Result<>(*loss) : Result<>();
 }
 
 }  // namespace adios

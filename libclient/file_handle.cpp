@@ -104,10 +104,10 @@ Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenO
 
 Result<FilePtr> File::finish_open(const SessionPtr& session, const std::string& label, Place place,
                                   Hold hold, const Opened& opened, const OpenOptions& options) {
-  if (!opened.record || !opened.record->layout) return fail(Code::kCorrupt).within(label);
-  Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(*opened.record->layout).within(label));
+  if (!opened.record || !opened.record->arrangement) return fail(Code::kCorrupt).within(label);
+  ChartPtr chart = ADIOS_TRY(chart_of(*opened.record->arrangement).within(label));
   FilePtr file(
-      new File(session, label, std::move(place), std::move(hold), opened, std::move(fragmenter)));
+      new File(session, label, std::move(place), std::move(hold), opened, std::move(chart)));
   const bool is_empty =
       opened.record->attributes.size == 0 && file->knows_all_writes(*opened.record);
   if (options.truncate && !is_empty) {
@@ -118,17 +118,16 @@ Result<FilePtr> File::finish_open(const SessionPtr& session, const std::string& 
 }
 
 File::File(SessionPtr session, std::string label, Place place, Hold hold, const Opened& opened,
-           Fragmenter fragmenter)
+           ChartPtr chart)
     : session_(std::move(session)),
       label_(std::move(label)),
       place_(std::move(place)),
       hold_(std::move(hold)),
       id_(opened.entry.id),
-      layout_(*opened.record->layout),
-      fragmenter_(std::move(fragmenter)),
       attributes_(opened.record->attributes),
-      known_{opened.record->contents.generation, opened.epoch, attributes_.size, opened.tenure},
-      progress_{known_.generation} {
+      known_{opened.record->contents.generation, opened.epoch, attributes_.size, opened.tenure,
+             std::move(chart)},
+      progress_{.generation = known_.generation, .revision = known_.chart->arrangement.revision} {
   session_->keep(session_->roster().partition_of(id_));
 }
 
@@ -208,12 +207,13 @@ Result<> File::refresh() {
   }
   ADIOS_TRY(opened);
   if (!opened->record) return fail(Code::kCorrupt);
+  ADIOS_TRY(learn_arrangement(*opened->record));
   const Generation generation = opened->record->contents.generation;
   const std::lock_guard lock(mutex_);
   if (!open_ || lapsed_ || (opened->tenure > known_.tenure && relies_on_lease())) {
     // The handle has no use for the lease that it may just have taken.
     session_->close_later(session_->roster().partition_of(id_),
-                          {id_, hold_.handle, {.exact = false}});
+                          {id_, hold_.handle, {.exact = false, .torn = true}});
     if (!open_) return fail(Code::kBadHandle, "it is closed");
     lapsed_ = true;
     return lapse();
@@ -221,11 +221,46 @@ Result<> File::refresh() {
   known_.tenure = std::max(known_.tenure, opened->tenure);
   known_.epoch = std::max(known_.epoch, opened->epoch);
   if (generation > known_.generation) {
-    known_ = {generation, known_.epoch, opened->record->attributes.size, known_.tenure};
+    known_.generation = generation;
+    known_.least_size = opened->record->attributes.size;
     progress_.exact &= std::exchange(progress_.ends, {}).empty() && writes_under_way_ == 0;
     progress_.generation = generation;
   }
   return {};
+}
+
+Result<File::ChartPtr> File::chart_of(const Arrangement& arrangement) {
+  Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(arrangement.layout));
+  return std::make_shared<const Chart>(Chart{arrangement, std::move(fragmenter)});
+}
+
+File::ChartPtr File::chart() const {
+  const std::lock_guard lock(mutex_);
+  return known_.chart;
+}
+
+Result<> File::learn_arrangement(const Record& record) {
+  if (!record.arrangement || record.arrangement->revision <= chart()->arrangement.revision)
+    return {};
+  ChartPtr newer = ADIOS_TRY(chart_of(*record.arrangement));
+  const Arrangement& arrangement = newer->arrangement;
+  const std::lock_guard lock(mutex_);
+  if (arrangement.revision <= progress_.revision) return {};
+  if (arrangement.layout.version != known_.chart->arrangement.layout.version) {
+    progress_.exact &= std::exchange(progress_.ends, {}).empty() && writes_under_way_ == 0;
+  }
+  // A stale copy is filled anew, whatever has become of its server.
+  std::erase_if(unsynced_in_, [&](const auto& entry) {
+    return has_copy(arrangement.layout, entry.first) && !arrangement.is_readable(entry.first);
+  });
+  progress_.revision = arrangement.revision;
+  known_.chart = std::move(newer);
+  return {};
+}
+
+bool File::is_alike(const Knowledge& known) const {
+  return known.generation == known_.generation &&
+         known.chart->arrangement.layout.version == known_.chart->arrangement.layout.version;
 }
 
 void File::learn_size(Generation generation, uint64_t size) {

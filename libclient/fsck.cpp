@@ -77,7 +77,8 @@ class Checker {
       if (!later || later->contents.version != record->contents.version) return;
     }
     finding->path = path;
-    if (repair_ && finding->kind != kUnchecked) {
+    if (finding->kind == kDegraded) finding->detail += "; adios heal restores it from another copy";
+    if (repair_ && (finding->kind == kMissing || finding->kind == kOverlong)) {
       const Result<> done =
           finding->kind == kMissing ? set_aside(directory, entry, *finding) : resettle(id);
       finding->repaired = static_cast<bool>(done);
@@ -88,31 +89,43 @@ class Checker {
 
   /// The worst that is wrong with the file.
   std::optional<Finding> inspect(const Record& record) {
-    const Layout& layout = record.layout.value();
-    const std::vector<SlotState>& slots = record.contents.slots;
-    const auto present = [&](uint32_t slot) {
-      return !absent_.contains(layout.slots[slot].devices[0]);
-    };
-    const auto replies = measure(session_, record.attributes.id, layout,
-                                 {.record_version = record.contents.version, .wanted = present});
+    const Arrangement& arrangement = record.arrangement.value();
+    if (const Result<> known = session_.learn_devices(arrangement.layout); !known) {
+      return Finding{kUnchecked, {}, known.error().message};
+    }
+    std::vector<Part> parts = parts_of(copies_of(arrangement.layout));
+    std::erase_if(parts, [&](const Part& part) {
+      return !arrangement.is_readable(part.copy) || absent_.contains(part.copy.device);
+    });
+    const auto replies =
+        ask_owners(session_, Measure{record.attributes.id, record.contents.version}, parts,
+                   session_.patience(), true);
     std::optional<Finding> finding;
-    for (uint32_t slot = 0, index = 0; slot < slots.size(); ++slot) {
-      // A device that is only unmounted comes back whole, so its files are left where they are.
-      if (!present(slot)) {
-        if (slots[slot].end > 0 || !record.attributes.settled) {
-          finding = {kUnchecked, {}, "part of it is on " + describe(layout.slots[slot].devices[0])};
-        }
-        continue;
-      }
-      const Result<Measure::Reply>& reply = replies[index++];
-      if (reply.is(Code::kLost)) return Finding{kMissing, {}, reply.error().message};
-      if (reply.is(Code::kNotFound)) return {};
-      if (!reply) {
+    std::map<uint32_t, std::vector<std::string>> losses;
+    for (size_t index = 0; index < parts.size(); ++index) {
+      const FragmentCopy& copy = parts[index].copy;
+      const Result<Measure::Reply>& reply = replies[index];
+      // Deleted or moved since.
+      if (reply.is(Code::kNotFound) || reply.is(Code::kStale)) return {};
+      if (reply.is(Code::kLost)) {
+        losses[copy.slot].push_back(reply.error().message);
+      } else if (!reply) {
         finding = {kUnchecked, {}, reply.error().message};
-      } else if (!finding && record.attributes.settled && reply->file_end > slots[slot].end) {
-        finding = {kOverlong,
-                   {},
-                   describe(layout.slots[slot].devices[0]) + " holds more than the record knows"};
+      } else if (!finding && record.attributes.settled &&
+                 reply->file_end > record.contents.slots[copy.slot].end) {
+        finding = {kOverlong, {}, describe(copy.device) + " holds more than the record knows"};
+      }
+    }
+    for (const auto& [slot, causes] : losses) {
+      if (causes.size() == arrangement.readable(slot).size())
+        return Finding{kMissing, {}, causes[0]};
+      finding = {kDegraded, {}, causes[0]};
+    }
+    // A device that is only unmounted comes back whole, so its files are left where they are.
+    for (const FragmentCopy& copy : copies_of(arrangement.layout)) {
+      if (absent_.contains(copy.device) &&
+          (record.contents.slots[copy.slot].end > 0 || !record.attributes.settled)) {
+        finding = {kUnchecked, {}, "part of it is on " + describe(copy.device)};
       }
     }
     return finding;
@@ -144,7 +157,7 @@ class Checker {
     Hold hold = session_.new_hold();
     hold.write = true;
     ADIOS_TRY(session_.ask(id, Attach{id, hold, true}));
-    ADIOS_TRY(session_.ask(id, Close{id, hold.handle, {.exact = false}}));
+    ADIOS_TRY(session_.ask(id, Close{id, hold.handle, {.exact = false, .torn = true}}));
     return {};
   }
 

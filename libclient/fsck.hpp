@@ -14,6 +14,7 @@ struct Finding {
     kMissing,    ///< A file has lost bytes. Repair moves it to kLostAndFound.
     kOverlong,   ///< A power cut has kept writes that the record lost. Repair takes them in.
     kUnchecked,  ///< A server, a device or a directory could not be asked.
+    kDegraded,   ///< One copy has lost bytes that another has.
   };
 
   Kind kind{};

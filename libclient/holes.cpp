@@ -6,35 +6,30 @@
 
 namespace adios {
 
-template <class M>
-Result<std::map<uint32_t, typename M::Reply>> Holes::ask_owners(M request, Range range) {
-  Session& session = file_.session();
-  TransferPlan plan = ADIOS_TRY(file_.plan(0, {}, {}));
-  file_.aim(plan, range, request.generation);
-  std::vector<std::pair<ServerId, M>> requests;
-  for (const Part& part : plan.request.parts) {
-    const Roster::Place place = ADIOS_TRY(session.roster().place(part.device));
-    request.part = part;
-    requests.emplace_back(place.server->id, request);
-  }
-  const auto replies = session.call_each(requests, session.patience(), true);
-  std::map<uint32_t, typename M::Reply> by_slot;
-  for (size_t index = 0; index < replies.size(); ++index) {
-    by_slot[requests[index].second.part.slot] = ADIOS_TRY(replies[index]);
-  }
-  return by_slot;
-}
-
 Result<> Holes::punch(uint64_t offset, uint64_t length) {
   offset = std::min(offset, kMaxFileBytes);
   const Range range{offset, offset + std::min(length, kMaxFileBytes - offset)};
   return file_.atomically(true, {}, range, [&] {
-    return file_.persist([&]() -> Result<> {
+    return file_.persist_in_writing([&]() -> Result<> {
       const File::Knowledge known = ADIOS_TRY(file_.knowledge(false, true));
-      const auto cycles =
-          ADIOS_TRY(ask_owners(Punch{file_.id(), known.generation, known.epoch, {}, range}, range));
+      const Punch request{
+          file_.id(), known.chart->arrangement.revision, known.generation, known.epoch, {}, range};
+      const std::vector<Part> parts = file_.parts(known, {}, range);
+      std::vector<Witness> witnesses;
+      ADIOS_TRY(file_.write_to(known, parts, [&](Detour::Try& now) -> Result<> {
+        const Result<std::vector<Stored>> replies =
+            ask_owners(file_.session(), request, parts, now);
+        if (!replies) return Error{replies.error().code, replies.error().message, true};
+        for (const auto& [seen, blame] : *replies) {
+          witnesses.insert(witnesses.end(), seen.begin(), seen.end());
+          if (!blame) continue;
+          now.culprit = blame->culprit;
+          return Error{blame->error.code, blame->error.message, true};
+        }
+        return {};
+      }));
       const std::lock_guard lock(file_.mutex_);
-      for (const auto& [slot, cycle] : cycles) file_.note_cycle(slot, cycle);
+      for (const Witness& witness : witnesses) file_.note_cycle(witness);
       file_.progress_.modified = true;
       ++file_.writes_begun_;
       return {};
@@ -56,10 +51,16 @@ Result<std::optional<uint64_t>> Holes::seek(uint64_t offset, bool to_data) {
     const File::Knowledge known = ADIOS_TRY(file_.knowledge(false, false));
     const uint64_t size = ADIOS_TRY(file_.try_size(known));
     if (offset >= size) return Offset();
-    const auto firsts = ADIOS_TRY(
-        ask_owners(Seek{file_.id(), known.generation, {}, offset, to_data}, {offset, size}));
+    const Seek request{file_.id(), known.chart->arrangement.revision, known.generation, {}, offset,
+                       to_data};
+    std::vector<Part> parts = file_.parts(known, {}, {offset, size});
     uint64_t first = size;
-    for (const auto& [slot, found] : firsts) first = std::min(first, found);
+    const Detour::Attempt attempt = [&](Detour::Try& now) -> Result<> {
+      for (const uint64_t found : ADIOS_TRY(ask_owners(file_.session(), request, parts, now)))
+        first = std::min(first, found);
+      return {};
+    };
+    ADIOS_TRY(file_.read_from(known, parts, 0, attempt));
     return to_data && first == size ? Offset() : Offset(first);
   });
 }

@@ -20,9 +20,6 @@ class Holes {
   Result<std::optional<uint64_t>> next_hole(uint64_t offset) { return seek(offset, false); }
 
  private:
-  /// Sends `request` to each owner of `range`, and gives the replies by slot.
-  template <class M>
-  Result<std::map<uint32_t, typename M::Reply>> ask_owners(M request, Range range);
   Result<std::optional<uint64_t>> seek(uint64_t offset, bool to_data);
 
   File& file_;

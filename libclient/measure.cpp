@@ -4,30 +4,35 @@
 
 namespace adios {
 
-std::vector<Result<Measure::Reply>> measure(Session& session, FileId file, const Layout& layout,
-                                            const MeasureOptions& options) {
-  std::vector<std::pair<ServerId, Measure>> requests;
-  for (uint32_t slot = 0; slot < layout.slots.size(); ++slot) {
-    if (options.wanted && !options.wanted(slot)) continue;
-    const Part part{slot, layout.slots[slot].devices.at(0),
-                    options.progress.ends.empty() ? 0 : options.progress.ends[slot]};
-    const Result<Roster::Place> place = session.roster().place(part.device);
-    requests.emplace_back(
-        place ? place->server->id : ServerId{},
-        Measure{file, options.record_version, part, options.sync, options.progress.generation});
-  }
-  return session.call_each(requests, options.single_try.value_or(session.patience()),
-                           !options.single_try);
+std::vector<Part> parts_of(const FragmentCopies& copies) {
+  std::vector<Part> parts;
+  parts.reserve(copies.size());
+  for (const FragmentCopy& copy : copies) parts.push_back({copy});
+  return parts;
 }
 
-Result<uint64_t> measure_size(Session& session, const Record& record, const Layout& layout) {
-  uint64_t size = record.attributes.size;
-  for (const Result<Measure::Reply>& reply :
-       measure(session, record.attributes.id, layout, {raw(record.contents.generation)})) {
-    const Measure::Reply fragment = ADIOS_TRY(reply);
-    if (fragment.generation != record.contents.generation) return fail(Code::kStale);
-    size = std::max(size, fragment.file_end);
+Result<uint64_t> measure_size(Session& session, const Record& record,
+                              const Arrangement& arrangement) {
+  const FileId id = record.attributes.id;
+  const Generation generation = record.contents.generation;
+  const Measure question{id, std::max(raw(generation), raw(arrangement.revision))};
+  std::vector<Part> parts;
+  for (uint32_t slot = 0; slot < arrangement.layout.slots.size(); ++slot) {
+    parts.push_back({arrangement.primary(slot)});
   }
+  uint64_t size = record.attributes.size;
+  const Result<> measured =
+      Detour(session, id, arrangement).read(parts, 0, [&](Detour::Try& now) -> Result<> {
+        for (const Measure::Reply& fragment :
+             ADIOS_TRY(ask_owners(session, question, parts, now))) {
+          if (fragment.generation != generation || fragment.revision != arrangement.revision) {
+            return fail(Code::kStale);
+          }
+          size = std::max(size, fragment.file_end);
+        }
+        return {};
+      });
+  if (!measured) return Error{measured.error().code, measured.error().message};
   return size;
 }
 

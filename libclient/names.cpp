@@ -71,8 +71,8 @@ Result<> try_rename(Session& session, const Place& from, const Place& to, Replac
 Result<Attributes> stat(Session& session, FileId id) {
   return session.while_stale([&]() -> Result<Attributes> {
     Record record = ADIOS_TRY(session.ask(id, GetRecord{id}));
-    if (!record.attributes.settled && record.layout) {
-      record.attributes.size = ADIOS_TRY(measure_size(session, record, *record.layout));
+    if (!record.attributes.settled && record.arrangement) {
+      record.attributes.size = ADIOS_TRY(measure_size(session, record, *record.arrangement));
     }
     return record.attributes;
   });

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "comm/copy_messages.hpp"
+#include "comm/map_tracker.hpp"
 #include "conf/key.hpp"
 #include "libclient/job_transport.hpp"
 
@@ -107,7 +109,7 @@ Result<> Session::enter() {
     done({});
   }));
   Welcome welcome = ADIOS_TRY(knock());
-  roster_ = ADIOS_TRY(Roster::make(std::move(welcome.map)));
+  ADIOS_TRY(await<void>([&](const Callback<>& done) { done(track_map(std::move(welcome.map))); }));
 
   const Result<> befriended = await<void>([&](Callback<> done) {
     endpoint_->set_island(roster_->map().island);
@@ -128,6 +130,50 @@ Result<> Session::enter() {
   return befriended || is_passing(befriended.error()) ? Result<>() : befriended;
 }
 
+Result<> Session::track_map(IslandMap map) {
+  MapTracker::Hooks hooks;
+  hooks.entries = [this] {
+    std::vector<Address> entries = settings().cc;
+    // Every server that was there when the file was read may be gone.
+    if (settings().file.empty()) return entries;
+    if (const Result<Settings> fresh = load_settings(settings().file)) {
+      entries.insert(entries.end(), fresh->cc.begin(), fresh->cc.end());
+    }
+    return entries;
+  };
+  hooks.changed = [this](const IslandMap& /*earlier*/) {
+    const ServerInfo* buddy = roster_->find(buddy_);
+    if (buddy != nullptr && !buddy->draining) return;
+    // Now, so that even an idle client keeps hearing of changes.
+    buddy_lost_ = true;
+    replace_buddy();
+  };
+  hooks.usable = [this] { return static_cast<bool>(usable()); };
+  tracker_ = std::make_unique<MapTracker>(runtime_->loop(), *endpoint_, runtime_->random(),
+                                          std::move(hooks));
+  roster_ = ADIOS_TRY(tracker_->start(std::move(map)));
+  return {};
+}
+
+Result<> Session::adopt_map(IslandMap map) {
+  return await<void>([&](const Callback<>& done) { done(tracker_->adopt(std::move(map))); });
+}
+
+Result<> Session::refresh_map() {
+  std::optional<IslandMap> newer =
+      ADIOS_TRY(ask(kMapPartition, GetMap{roster_->map().epoch}).within("the island map"));
+  return newer ? adopt_map(std::move(*newer)) : Result<>();
+}
+
+Result<> Session::learn_devices(const Layout& layout) {
+  for (const Slot& slot : layout.slots) {
+    for (const DeviceId device : slot.devices) {
+      if (roster_->place(device).is(Code::kAgain)) return refresh_map();
+    }
+  }
+  return {};
+}
+
 void Session::befriend(ServerId server, Callback<> done) {
   caller_->call(server, Befriend{}, kShortWait,
                 [this, server, done = std::move(done)](const Result<Empty>& accepted) {
@@ -146,7 +192,8 @@ void Session::replace_buddy() {
   const std::vector<ServerInfo>& servers = roster_->map().servers;
   caller_->call(servers[runtime_->random().below(servers.size())].id, Join{options_.machine},
                 kShortWait, [this, rest](const Result<Welcome>& welcome) {
-                  welcome ? befriend(welcome->buddy, rest) : rest(welcome.error());
+                  const Result<> known = welcome ? tracker_->adopt(welcome->map) : welcome.error();
+                  known ? befriend(welcome->buddy, rest) : rest(known);
                 });
 }
 
@@ -161,13 +208,14 @@ void Session::pause(Duration time) {
       [&](const Callback<>& done) { runtime_->loop().after(time, [done] { done({}); }); }));
 }
 
-Result<Bytes> Session::ask_raw(PartitionId partition, Opcode opcode, Bytes body) {
+Result<Bytes> Session::ask_raw(PartitionId partition, Opcode opcode, Bytes body, Duration wait) {
   Order order{.who = caller(), .opcode = opcode, .body = std::move(body)};
-  return await<Bytes>(
-      [&](Callback<Bytes> done) { ask_on_loop(partition, std::move(order), std::move(done)); });
+  return await<Bytes>([&](Callback<Bytes> done) {
+    ask_on_loop(partition, std::move(order), wait, std::move(done));
+  });
 }
 
-void Session::ask_on_loop(PartitionId partition, Order order, Callback<Bytes> done) {
+void Session::ask_on_loop(PartitionId partition, Order order, Duration wait, Callback<Bytes> done) {
   const uint64_t sequence = ++last_sequence_;
   open_sequences_.insert(sequence);
   order.request = {id_, sequence};
@@ -178,27 +226,27 @@ void Session::ask_on_loop(PartitionId partition, Order order, Callback<Bytes> do
   };
   replace_buddy();
   if (settings().tuning.routing == Routing::kBuddy && !buddy_lost_) {
-    relay(partition, order, answered);
+    relay(partition, order, wait, answered);
   } else {
-    router_->ask(partition, std::move(order), patience(), std::move(answered));
+    router_->ask(partition, std::move(order), wait, std::move(answered));
   }
 }
 
 /// If the buddy cannot get an answer soon, the client goes on asking the home itself.
-void Session::relay(PartitionId partition, const Order& order, const Callback<Bytes>& done) {
-  const Duration wait = std::min(kShortWait, patience() / 4);
-  caller_->call(
-      buddy_, Ask{partition, order, in_ms(wait * 3 / 4)}, wait,
-      [this, partition, order, done, deadline = now() + patience()](Result<Answer> answer) {
-        if (answer && std::holds_alternative<Bytes>(*answer)) {
-          return done(std::move(std::get<Bytes>(*answer)));
-        }
-        const Error* error = answer ? std::get_if<Error>(&*answer) : &answer.error();
-        if (answer && error != nullptr && !is_passing(*error)) return done(*error);
-        buddy_lost_ |= !answer;
-        router_->ask(partition, order, deadline - now(), done,
-                     error != nullptr && error->uncertain);
-      });
+void Session::relay(PartitionId partition, const Order& order, Duration patience,
+                    const Callback<Bytes>& done) {
+  const Duration wait = std::min(kShortWait, patience / 4);
+  caller_->call(buddy_, Ask{partition, order, in_ms(wait * 3 / 4)}, wait,
+                [this, partition, order, done, deadline = now() + patience](Result<Answer> answer) {
+                  if (answer && std::holds_alternative<Bytes>(*answer)) {
+                    return done(std::move(std::get<Bytes>(*answer)));
+                  }
+                  const Error* error = answer ? std::get_if<Error>(&*answer) : &answer.error();
+                  if (answer && error != nullptr && !is_passing(*error)) return done(*error);
+                  buddy_lost_ |= !answer;
+                  router_->ask(partition, order, deadline - now(), done,
+                               error != nullptr && error->uncertain);
+                });
 }
 
 std::vector<Result<Bytes>> Session::call_each_raw(
@@ -221,6 +269,14 @@ std::vector<Result<Bytes>> Session::call_each_raw(
   return replies;
 }
 
+Result<Bytes> Session::call_at_raw(const Target& target, Opcode opcode, Bytes body,
+                                   Duration timeout) {
+  Message reply = ADIOS_TRY(await<Message>([&](Callback<Message> done) {
+    endpoint_->call_raw(target, opcode, std::move(body), {timeout}, std::move(done));
+  }));
+  return std::move(reply.body);
+}
+
 void Session::call_until(ServerId server, Opcode opcode, const Bytes& body, Instant deadline,
                          std::optional<unsigned> tries, const Callback<Bytes>& done) {
   caller_->call_raw(server, opcode, body, deadline - now(), [=, this](Result<Message> reply) {
@@ -234,28 +290,42 @@ void Session::call_until(ServerId server, Opcode opcode, const Bytes& body, Inst
   });
 }
 
-Result<Tally> Session::transfer(TransferPlan& plan) {
-  plan.patience = patience();
-  std::optional<Instant> deadline;
-  bool uncertain = false;
-  for (unsigned tries = 0;; ++tries) {
-    const Instant began = now();
-    Result<Tally> tally = await<Tally>([&](Callback<Tally> done) {
-      replace_buddy();
-      // A second try leaves the buddy out, as it may be what failed.
-      exchanges_->start(plan, tries > 0 || buddy_lost_ ? ServerId{} : buddy(), std::move(done));
-    });
-    if (tally) return tally;
-    Error error = tally.error();
-    uncertain = error.uncertain |= uncertain;
-    // The time runs from the last sign of progress. A long first try has shown some.
-    if (!deadline) deadline = std::max(began, now() - plan.patience / 4) + plan.patience;
-    plan.patience = *deadline - now() - retry_pause(tries);
-    if (!is_passing(error) || error.code == Code::kTimeout || plan.patience <= retry_pause(tries)) {
-      return error;
-    }
-    pause(retry_pause(tries));
+Result<Tally> Session::transfer(TransferPlan& plan, bool direct) {
+  return await<Tally>([&](Callback<Tally> done) {
+    replace_buddy();
+    exchanges_->start(plan, direct || buddy_lost_ ? ServerId{} : buddy(), std::move(done));
+  });
+}
+
+void Session::probe(const std::set<ServerId>& servers) {
+  std::vector<std::pair<ServerId, GetCycle>> requests;
+  requests.reserve(servers.size());
+  for (const ServerId server : servers) requests.emplace_back(server, GetCycle{});
+  const auto replies = call_each(requests, std::min(2 * kShortWait, patience() / 4), false);
+  for (size_t index = 0; index < replies.size(); ++index) {
+    note_presence(requests[index].first, static_cast<bool>(replies[index]));
   }
+}
+
+void Session::note_presence(ServerId server, bool present) {
+  const std::lock_guard lock(missed_mutex_);
+  present ? void(missed_.erase(server)) : void(missed_[server] = {now()});
+}
+
+Presence Session::presence(ServerId server) {
+  const std::lock_guard lock(missed_mutex_);
+  const auto found = missed_.find(server);
+  if (found == missed_.end()) return Presence::kPresent;
+  const Duration age = now() - found->second.when;
+  if (age > kShortWait / 4 && !std::exchange(found->second.asking, true)) {
+    runtime_->loop().post([this, server] {
+      caller_->call(server, GetCycle{}, kShortWait,
+                    [this, server](const Result<PowerCycle>& reply) {
+                      note_presence(server, static_cast<bool>(reply));
+                    });
+    });
+  }
+  return age < 2 * kShortWait ? Presence::kAbsent : Presence::kMissed;
 }
 
 /// Short enough that the others learn of a death within the timeout.
@@ -283,7 +353,7 @@ void Session::release(PartitionId partition) {
 void Session::close_later(PartitionId partition, const Close& command) {
   runtime_->loop().post([this, partition, command] {
     ask_on_loop(partition, {.who = options_.who, .opcode = Close::kOpcode, .body = encode(command)},
-                [this, partition, command](Result<Bytes> reply) {
+                patience(), [this, partition, command](Result<Bytes> reply) {
                   if (!reply && is_passing(reply.error())) close_later(partition, command);
                 });
   });

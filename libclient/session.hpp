@@ -13,6 +13,8 @@
 
 namespace adios {
 
+class MapTracker;
+
 struct ClientCounters {
   uint64_t transfer_requests = 0;
   Traffic traffic;
@@ -23,6 +25,13 @@ struct SessionOptions {
   Bytes key;
   Credentials who;
   std::string machine;
+};
+
+/// What a client last found when it asked whether a server is there.
+enum class Presence : uint8_t {
+  kPresent,
+  kMissed,  ///< It did not answer a while ago.
+  kAbsent,  ///< It did not answer just now.
 };
 
 /// While it lives, what this thread asks of any session is asked in the name of `who`. They nest.
@@ -57,14 +66,25 @@ class Session {
   /// Fails in a forked child.
   Result<> usable() const;
 
-  /// Has the partition of `subject` carry out `command`, once.
+  /// Fetches the newest island map. The roster also learns of changes by itself, a moment later.
+  Result<> refresh_map();
+  /// Takes `map` if it is newer than the roster's.
+  Result<> adopt_map(IslandMap map);
+  /// Refreshes the map if it has never heard of one of the layout's devices.
+  Result<> learn_devices(const Layout& layout);
+
+  /// Has the partition of `subject` carry out `command`, once. Keeps trying for `wait`, or for
+  /// the session's patience.
   template <class C>
-  Result<typename C::Reply> ask(FileId subject, const C& command) {
-    return ask(roster_->partition_of(subject), command);
+  Result<typename C::Reply> ask(FileId subject, const C& command,
+                                std::optional<Duration> wait = {}) {
+    return ask(roster_->partition_of(subject), command, wait);
   }
   template <class C>
-  Result<typename C::Reply> ask(PartitionId partition, const C& command) {
-    return decode_reply<typename C::Reply>(ask_raw(partition, C::kOpcode, encode(command)));
+  Result<typename C::Reply> ask(PartitionId partition, const C& command,
+                                std::optional<Duration> wait = {}) {
+    return decode_reply<typename C::Reply>(
+        ask_raw(partition, C::kOpcode, encode(command), wait.value_or(patience())));
   }
 
   /// Sends each request to its server, all at once, and waits at most `timeout`. With `retry`,
@@ -82,8 +102,20 @@ class Session {
     return replies;
   }
 
-  /// A read or write. Sets the plan's patience.
-  Result<Tally> transfer(TransferPlan& plan);
+  /// One try, at a server that need not be in the island map.
+  template <class M>
+  Result<typename M::Reply> call_at(const Target& target, const M& request, Duration timeout) {
+    return decode_reply<typename M::Reply>(
+        call_at_raw(target, M::kOpcode, encode(request), timeout));
+  }
+
+  /// One try at a read or write.
+  Result<Tally> transfer(TransferPlan& plan, bool direct);
+
+  /// Asks whether the servers are there, and waits briefly.
+  void probe(const std::set<ServerId>& servers);
+  /// Of a server that was missed, this also asks again, in the background.
+  Presence presence(ServerId server);
 
   /// Runs `attempt` again while it gives kStale: someone else has changed what it had looked at.
   template <class F>
@@ -118,16 +150,20 @@ class Session {
 
   Result<Welcome> knock();
   Result<> enter();
+  Result<> track_map(IslandMap map);
   void befriend(ServerId server, Callback<> done);
   void replace_buddy();
-  Result<Bytes> ask_raw(PartitionId partition, Opcode opcode, Bytes body);
-  void ask_on_loop(PartitionId partition, Order order, Callback<Bytes> done);
-  void relay(PartitionId partition, const Order& order, const Callback<Bytes>& done);
+  Result<Bytes> ask_raw(PartitionId partition, Opcode opcode, Bytes body, Duration wait);
+  void ask_on_loop(PartitionId partition, Order order, Duration wait, Callback<Bytes> done);
+  void relay(PartitionId partition, const Order& order, Duration patience,
+             const Callback<Bytes>& done);
   std::vector<Result<Bytes>> call_each_raw(Opcode opcode,
                                            const std::vector<std::pair<ServerId, Bytes>>& requests,
                                            Duration timeout, bool retry);
+  Result<Bytes> call_at_raw(const Target& target, Opcode opcode, Bytes body, Duration timeout);
   void call_until(ServerId server, Opcode opcode, const Bytes& body, Instant deadline,
                   std::optional<unsigned> tries, const Callback<Bytes>& done);
+  void note_presence(ServerId server, bool present);
   Duration lease() const;
   void renew_leases();
 
@@ -143,8 +179,16 @@ class Session {
   std::map<PartitionId, size_t> kept_;
   bool renewing_ = false;
 
+  struct Miss {
+    Instant when;
+    bool asking = false;
+  };
+  std::mutex missed_mutex_;
+  std::map<ServerId, Miss> missed_;
+
   // On the loop only.
   std::unique_ptr<Endpoint> endpoint_;
+  std::unique_ptr<MapTracker> tracker_;
   std::unique_ptr<EndpointCaller> caller_;
   std::unique_ptr<Router> router_;
   std::unique_ptr<Exchanges> exchanges_;

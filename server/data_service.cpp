@@ -6,11 +6,40 @@ namespace adios {
 namespace {
 
 constexpr long kMaxTransfersOfClient = 1024;
+constexpr uint64_t kVerifyBytes = 2 * kMiB;
+/// Shorter holes are read too, since damage can look like one.
+constexpr uint64_t kLongHoleBytes = 64 * kMiB;
+
+Result<uint64_t> bytes_of_data(Device& device, const Fragment& fragment,
+                               const Fragmenter& /*fragmenter*/) {
+  constexpr int kMostHoles = 4096;
+  const uint64_t length = ADIOS_TRY(device.length(fragment));
+  uint64_t bytes = length;
+  uint64_t at = 0;
+  for (int holes = 0; holes < kMostHoles && at < length; ++holes) {
+    const uint64_t hole = std::min(ADIOS_TRY(device.seek(fragment, at, false)), length);
+    at = std::min(ADIOS_TRY(device.seek(fragment, hole, true)), length);
+    bytes -= at - hole;
+  }
+  return bytes;
+}
+
+Result<Verify::Reply> verify_stretch(Device& device, const Fragment& fragment, uint64_t from) {
+  const uint64_t length = ADIOS_TRY(device.length(fragment));
+  if (from >= length) return Verify::Reply{};
+  const uint64_t data = std::min(ADIOS_TRY(device.seek(fragment, from, true)), length - 1);
+  if (data - from > kLongHoleBytes) from = data - data % kBlockBytes;
+  const Extent extent{from, std::min(kVerifyBytes, length - from)};
+  const Payload memory = Payload::allocate(extent.length);
+  ADIOS_TRY(device.read(fragment, {&extent, 1}, memory.pieces[0]));
+  return Verify::Reply{extent.length,
+                       extent.end() < length ? std::optional(extent.end()) : std::nullopt};
+}
 
 }  // namespace
 
 DataService::DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster,
-                         Controller& controller, Disks& disks, const Tuning& tuning,
+                         ServerId self, Controller& controller, Disks& disks, const Tuning& tuning,
                          PowerCycle cycle, ServerCounters& counters)
     : endpoint_(endpoint),
       roster_(roster),
@@ -19,20 +48,24 @@ DataService::DataService(Loop& loop, Endpoint& endpoint, Router& router, const R
       tuning_(tuning),
       cycle_(cycle),
       counters_(counters),
-      records_(loop, router, roster) {
+      shaken_(loop, router, roster, disks),
+      records_(loop, router, roster, self, shaken_),
+      relays_(endpoint, roster, records_, disks, cycle),
+      mender_(loop, endpoint, records_, relays_, disks, tuning.repair_rate, counters) {
   endpoint.on<Transfer>([this](Transfer request, const Incoming& incoming) {
     on_transfer(std::move(request), incoming);
   });
   endpoint.on<Measure>(std::bind_front(&DataService::on_measure, this));
   endpoint.on<Punch>(std::bind_front(&DataService::on_punch, this));
   endpoint.on<Seek>(std::bind_front(&DataService::on_seek, this));
+  endpoint.on<Weigh>(std::bind_front(&DataService::on_weigh, this));
+  endpoint.on<Verify>(std::bind_front(&DataService::on_verify, this));
+  endpoint.on<GetCycle>([cycle](GetCycle, const Incoming& incoming) { incoming.reply(cycle); });
+  endpoint.on<Recall>([this](const Recall& request, const Incoming& incoming) {
+    records_.recall(request.file, request.revision);
+    incoming.reply(Empty{});
+  });
   endpoint.on<Drop>(std::bind_front(&DataService::on_drop, this));
-}
-
-Result<Disk*> DataService::disk(DeviceId id) const {
-  const auto found = std::ranges::find(disks_, id, &Disk::id);
-  if (found == disks_.end()) return fail(Code::kStale, "the device is on another server");
-  return found->get();
 }
 
 void DataService::on_transfer(Transfer request, const Incoming& incoming) {
@@ -44,7 +77,7 @@ void DataService::on_transfer(Transfer request, const Incoming& incoming) {
   if (guest == nullptr) return;
   const TransferId id = request.id;
   if (const Result<> served = serve(std::move(request), *guest, incoming); !served) {
-    guest->connection->send(Refusal{id, served.error()});
+    guest->connection->send(Refusal{id, {served.error()}});
   }
 }
 
@@ -53,10 +86,10 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
   std::vector<std::pair<Part, Disk*>> own;
   std::map<ServerId, std::vector<Part>> foreign;
   for (const Part& part : std::exchange(request.parts, {})) {
-    if (const Result<Disk*> here = disk(part.device)) {
+    if (const Result<Disk*> here = find_disk(disks_, part.copy.device)) {
       own.emplace_back(part, *here);
     } else {
-      const Roster::Place place = ADIOS_TRY(roster_.place(part.device));
+      const Roster::Place place = ADIOS_TRY(roster_.place(part.copy.device));
       foreign[place.server->id].push_back(part);
     }
   }
@@ -82,7 +115,7 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
   }
 
   const auto context = std::make_shared<const StreamContext>(StreamContext{
-      records_, guest.connection, std::move(request), view, tuning_, cycle_, guest.tickets});
+      records_, relays_, guest.connection, std::move(request), view, tuning_, guest.tickets});
   for (const auto& [part, here] : own) {
     std::make_shared<Stream>(context, part, *here)
         ->start(carries_data ? std::optional(incoming) : std::nullopt);
@@ -96,12 +129,12 @@ void DataService::forward(const Transfer& request, const ServerInfo& foe,
   endpoint_.connect(foe.target(), [body = encode(request), id = request.id,
                                    client](const Result<ConnectionPtr>& connection) {
     connection ? (*connection)->send_raw(Transfer::kOpcode, {body})
-               : client->send(Refusal{id, connection.error()});
+               : client->send(Refusal{id, {connection.error()}});
   });
 }
 
 void DataService::on_measure(const Measure& request, const Incoming& incoming) {
-  const Result<Disk*> here = disk(request.part.device);
+  const Result<Disk*> here = find_disk(disks_, request.part.copy.device);
   if (!here) return incoming.answer(here.error());
   records_.with(
       request.file, request.record_version, [=, cycle = cycle_](const Result<ServedPtr>& served) {
@@ -110,34 +143,33 @@ void DataService::on_measure(const Measure& request, const Incoming& incoming) {
         if (!fragment) return incoming.answer(fragment.error());
         (*here)->run<Measure::Reply>(
             fragment->name, Access::kAlone,
-            [fragment = *fragment, fragmenter = (*served)->fragmenter, cycle,
+            [fragment = *fragment, fragmenter = (*served)->fragmenter(request.part.copy), cycle,
+             revision = (*served)->arrangement().revision,
              sync = request.sync](Device& device) -> Result<Measure::Reply> {
               if (sync) ADIOS_TRY(device.sync(fragment));
               const uint64_t bytes = ADIOS_TRY(device.length(fragment));
               return Measure::Reply{fragment.generation, bytes,
-                                    fragmenter.file_end(fragment.name.slot, bytes), cycle};
+                                    fragmenter.file_end(fragment.name.slot, bytes), cycle,
+                                    revision};
             },
             [incoming](const Result<Measure::Reply>& reply) { incoming.reply(reply); });
       });
 }
 
 template <class M, class Work>
-void DataService::serve_part(const M& request, Epoch epoch, const Incoming& incoming, Work work) {
+void DataService::look_at(const M& request, const Incoming& incoming, Work work) {
   using Reply = typename M::Reply;
-  const Result<Disk*> here = disk(request.part.device);
+  const Result<Disk*> here = find_disk(disks_, request.part.copy.device);
   if (!here) return incoming.answer(here.error());
-  const uint64_t version = std::max(raw(request.generation), raw(epoch));
+  const uint64_t version = std::max(raw(request.generation), raw(request.revision));
   records_.with(request.file, version, [=](const Result<ServedPtr>& served) {
     const Result<Fragment> fragment =
-        served ? (*served)->admit(request.part, request.generation, epoch) : served.error();
+        served ? (*served)->admit(request.part, request.generation, {}) : served.error();
     if (!fragment) return incoming.answer(fragment.error());
-    // Its client has connected anew, and may have written since.
-    if (!incoming.connection()->is_open()) return;
     (*here)->template run<Reply>(
-        fragment->name, Access::kAlone,
-        [work, fragment = *fragment, fragmenter = (*served)->fragmenter](Device& device) {
-          return work(device, fragment, fragmenter);
-        },
+        fragment->name, Access::kShared,
+        [work, fragment = *fragment, fragmenter = (*served)->fragmenter(request.part.copy)](
+            Device& device) { return work(device, fragment, fragmenter); },
         [incoming](const Result<Reply>& reply) { incoming.reply(reply); });
   });
 }
@@ -146,44 +178,85 @@ void DataService::on_punch(const Punch& request, const Incoming& incoming) {
   if (request.epoch == Epoch{} || request.range.end > kMaxFileBytes ||
       request.range.begin > request.range.end)
     return incoming.answer(fail(Code::kInvalid));
-  serve_part(
-      request, request.epoch, incoming,
-      [range = request.range, cycle = cycle_](Device& device, const Fragment& fragment,
-                                              const Fragmenter& fragmenter) -> Result<PowerCycle> {
-        const uint32_t slot = fragment.name.slot;
-        ADIOS_TRY(device.punch(fragment, fragmenter.local_offset(slot, range.begin),
-                               fragmenter.local_offset(slot, range.end)));
-        return cycle;
-      });
+  const FragmentCopy primary = request.part.copy;
+  const Result<Disk*> here = find_disk(disks_, primary.device);
+  if (!here) return incoming.answer(here.error());
+  const uint64_t version =
+      std::max({raw(request.generation), raw(request.epoch), raw(request.revision)});
+  records_.with(request.file, version, [=, this](const Result<ServedPtr>& served) {
+    const Result<Fragment> fragment =
+        served ? (*served)->admit(request.part, request.generation, request.epoch) : served.error();
+    if (!fragment) return incoming.answer(fragment.error());
+    // Its client has connected anew, and may have written since.
+    if (!incoming.connection()->is_open()) return;
+    if (relays_.defers(fragment->name, [=, this] { on_punch(request, incoming); })) return;
+    const Fragmenter& fragmenter = (*served)->fragmenter(primary);
+    const uint64_t begin = fragmenter.local_offset(primary.slot, request.range.begin);
+    const uint64_t end = fragmenter.local_offset(primary.slot, request.range.end);
+    std::vector<Dispatch> dispatches;
+    for (const FragmentCopy& mirror : (*served)->arrangement().mirrors(primary.slot)) {
+      // The client then has the move start again.
+      if (mirror.layout_version != primary.layout_version) {
+        return incoming.reply(
+            Stored{{}, {{fail(Code::kUnsupported, "the file is moving"), mirror}}});
+      }
+      dispatches.push_back(
+          {{Relay::Kind::kPunch, {mirror, request.part.written_end}, {{begin, end - begin}}}});
+    }
+    relays_.change(
+        **served, primary, **here,
+        [fragment = *fragment, begin, end](Device& device) {
+          return device.punch(fragment, begin, end);
+        },
+        std::move(dispatches), [incoming](const Stored& stored) { incoming.reply(stored); });
+  });
 }
 
 void DataService::on_seek(const Seek& request, const Incoming& incoming) {
-  serve_part(request, {}, incoming,
-             [request](Device& device, const Fragment& fragment,
-                       const Fragmenter& fragmenter) -> Result<uint64_t> {
-               const uint32_t slot = fragment.name.slot;
-               const uint64_t from =
-                   fragmenter.local_offset(slot, std::min(request.offset, kMaxFileBytes));
-               const uint64_t found = ADIOS_TRY(device.seek(fragment, from, request.to_data));
-               if (found >= fragmenter.local_offset(slot, kMaxFileBytes)) return kMaxFileBytes;
-               return fragmenter.file_end(slot, found + 1) - 1;
-             });
+  look_at(request, incoming,
+          [request](Device& device, const Fragment& fragment,
+                    const Fragmenter& fragmenter) -> Result<uint64_t> {
+            const uint32_t slot = fragment.name.slot;
+            const uint64_t from =
+                fragmenter.local_offset(slot, std::min(request.offset, kMaxFileBytes));
+            const uint64_t found = ADIOS_TRY(device.seek(fragment, from, request.to_data));
+            if (found >= fragmenter.local_offset(slot, kMaxFileBytes)) return kMaxFileBytes;
+            return fragmenter.file_end(slot, found + 1) - 1;
+          });
+}
+
+void DataService::on_weigh(const Weigh& request, const Incoming& incoming) {
+  look_at(request, incoming, bytes_of_data);
+}
+
+void DataService::on_verify(const Verify& request, const Incoming& incoming) {
+  look_at(request, incoming,
+          [from = request.from](Device& device, const Fragment& fragment, const Fragmenter&) {
+            return verify_stretch(device, fragment, from);
+          });
 }
 
 void DataService::on_drop(const Drop& request, const Incoming& incoming) {
   if (incoming.connection()->peer().client != ClientId{})
     return incoming.answer(fail(Code::kNotPermitted));
-  const Result<Disk*> here = disk(request.part.device);
+  const Result<Disk*> here = find_disk(disks_, request.copy.device);
   if (!here) return incoming.answer(here.error());
-  records_.drop(request.file);
-  const FragmentName name{request.file, request.layout_version, request.part.slot};
-  (*here)->run<void>(
-      name, Access::kAlone, [name](Device& device) { return device.remove(name); },
-      [incoming](const Result<>& removed) {
-        // If a lost device turns up again, a sweep finds the fragment.
-        removed || removed.is(Code::kLost) ? incoming.reply(Empty{})
-                                           : incoming.answer(removed.error());
-      });
+  const auto remove = [disk = *here, name = name_of(request.file, request.copy), incoming] {
+    disk->run<void>(
+        name, Access::kAlone, [name](Device& device) { return device.remove(name); },
+        [incoming](const Result<>& removed) {
+          removed ? incoming.reply(Empty{}) : incoming.answer(removed.error());
+        });
+  };
+  if (!request.retired_by) {
+    records_.drop(request.file);
+    return remove();
+  }
+  records_.with(request.file, raw(*request.retired_by), [=](const Result<ServedPtr>& served) {
+    if (!served) return incoming.answer(served.error());
+    // The request is late, and the copy has come back.
+    (*served)->arrangement().uses(request.copy) ? incoming.answer(fail(Code::kStale)) : remove();
+  });
 }
 
 }  // namespace adios

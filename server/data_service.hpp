@@ -3,15 +3,18 @@
 
 #include "comm/hole_messages.hpp"
 #include "server/controller.hpp"
+#include "server/mender.hpp"
 #include "server/stream.hpp"
 
 namespace adios {
 
 class DataService {
  public:
-  DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster,
+  DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster, ServerId self,
               Controller& controller, Disks& disks, const Tuning& tuning, PowerCycle cycle,
               ServerCounters& counters);
+
+  Relays& relays() { return relays_; }
 
  private:
   void on_transfer(Transfer request, const Incoming& incoming);
@@ -21,10 +24,11 @@ class DataService {
   void on_drop(const Drop& request, const Incoming& incoming);
   void on_punch(const Punch& request, const Incoming& incoming);
   void on_seek(const Seek& request, const Incoming& incoming);
-  /// Answers `request` with what `work` does to its fragment.
+  void on_weigh(const Weigh& request, const Incoming& incoming);
+  void on_verify(const Verify& request, const Incoming& incoming);
+  /// Answers `request` with what `work` finds in its fragment.
   template <class M, class Work>
-  void serve_part(const M& request, Epoch epoch, const Incoming& incoming, Work work);
-  Result<Disk*> disk(DeviceId id) const;
+  void look_at(const M& request, const Incoming& incoming, Work work);
 
   Endpoint& endpoint_;
   const Roster& roster_;
@@ -33,7 +37,10 @@ class DataService {
   const Tuning& tuning_;
   PowerCycle cycle_;
   ServerCounters& counters_;
+  Shaken shaken_;
   RecordCache records_;
+  Relays relays_;
+  Mender mender_;
 };
 
 }  // namespace adios

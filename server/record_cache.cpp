@@ -11,31 +11,40 @@ constexpr size_t kFewestBeforeEviction = 256;
 
 Result<ServedPtr> serve_by(FileId file, Result<Record> read, const ServedPtr& earlier) {
   Record record = ADIOS_TRY(std::move(read));
-  if (record.layout) {
-    Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(*record.layout));
-    return std::make_shared<Served>(Served{file, std::move(record.contents),
-                                           std::make_shared<Layout>(std::move(*record.layout)),
-                                           std::move(fragmenter)});
+  if (!record.arrangement) {
+    if (!earlier) return fail(Code::kInvalid, "not a regular file");
+    return std::make_shared<Served>(Served{file, std::move(record.contents), earlier->evaluated});
   }
-  if (!earlier) return fail(Code::kInvalid, "not a regular file");
+  Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(record.arrangement->layout));
+  Evaluated made{std::move(*record.arrangement), std::move(fragmenter)};
+  if (made.arrangement.mirrored && made.arrangement.restripes()) {
+    made.next = ADIOS_TRY(Fragmenter::make(*made.arrangement.next));
+    made.slots = ADIOS_TRY(Pattern::of_slots(made.arrangement.layout));
+  }
   return std::make_shared<Served>(
-      Served{file, std::move(record.contents), earlier->layout, earlier->fragmenter});
+      Served{file, std::move(record.contents), std::make_shared<Evaluated>(std::move(made))});
 }
 
 }  // namespace
 
+const Fragmenter& Served::fragmenter(const FragmentCopy& copy) const {
+  return copy.layout_version == arrangement().layout.version ? evaluated->fragmenter
+                                                             : evaluated->next.value();
+}
+
 Result<Fragment> Served::fragment(const Part& part, Generation generation) const {
-  if (part.slot >= layout->slots.size() ||
-      std::ranges::count(layout->slots[part.slot].devices, part.device) == 0) {
-    return fail(Code::kStale, "the file's layout has no such fragment");
-  }
-  Fragment described{{file, layout->version, part.slot}, contents.generation};
+  const FragmentCopy& copy = part.copy;
+  const CopyState state = arrangement().state(copy);
+  if (state == CopyState::kStale)
+    return fail(Code::kStale, "this copy is out of date, or has moved");
+  Fragment described{name_of(file, copy), contents.generation};
   for (const Truncation& cut : contents.cuts) {
-    described.cuts.push_back({cut.generation, fragmenter.local_offset(part.slot, cut.size)});
+    described.cuts.push_back({cut.generation, fragmenter(copy).local_offset(copy.slot, cut.size)});
   }
+  if (state == CopyState::kJoining) return described;
   const uint64_t written_end = generation == contents.generation ? part.written_end : 0;
-  described.least_bytes = fragmenter.local_offset(
-      part.slot, std::max(contents.slots.at(part.slot).end, std::min(written_end, kMaxFileBytes)));
+  described.least_bytes = fragmenter(copy).local_offset(
+      copy.slot, std::max(contents.slots.at(copy.slot).end, std::min(written_end, kMaxFileBytes)));
   return described;
 }
 
@@ -43,6 +52,11 @@ Result<Fragment> Served::admit(const Part& part, Generation generation, Epoch ep
   if (generation != contents.generation) return fail(Code::kStale, "the file has been truncated");
   if (epoch != Epoch{} && std::ranges::count(contents.writers, epoch) == 0) {
     return fail(Code::kStale, "the writer's lease has run out");
+  }
+  if (!arrangement().is_readable(part.copy) ||
+      (epoch != Epoch{} && arrangement().copies() > 1 &&
+       arrangement().primary(part.copy.slot) != part.copy)) {
+    return fail(Code::kStale, "the file's copies have changed");
   }
   return fragment(part, generation);
 }
@@ -52,7 +66,8 @@ void RecordCache::with(FileId file, uint64_t version, Callback<ServedPtr> done) 
   Cached& cached = cache_[file];
   const Duration left = cached.lease_end - loop_.now();
   const ServedPtr served = cached.served;
-  const bool good = served && left > Duration() && served->contents.version >= version;
+  const bool good =
+      served && left > Duration() && served->contents.version >= version && cached.waiters.empty();
   if (!good) cached.waiters.push_back({version, std::move(done)});
   // Renewing early keeps a long transfer from ever waiting.
   if (!cached.reading && (!good || left < kRecordLease / 3)) read(file, cached);
@@ -66,18 +81,33 @@ void RecordCache::drop(FileId file) {
   found->second.dropped = true;
 }
 
+void RecordCache::recall(FileId file, Revision revision) {
+  const auto found = cache_.find(file);
+  if (found == cache_.end()) return;
+  found->second.least = std::max(found->second.least, revision);
+  found->second.lease_end = {};
+}
+
 void RecordCache::read(FileId file, Cached& cached) {
   cached.reading = true;
-  router_.ask(roster_.partition_of(file),
-              GetRecord{file, cached.served ? cached.served->layout->version : 0}, kPatience,
-              [this, file, asked = loop_.now(), asked_for = cached.waiters.size()](
-                  Result<Record> record) { arrived(file, asked, asked_for, std::move(record)); });
+  GetLease request{.file = file, .owner = self_};
+  if (cached.served) request.known = cached.served->arrangement().revision;
+  shaken_.report(file, [this, request, asked_for = cached.waiters.size()](const Result<>& told) {
+    const Callback<Record> done = [this, file = request.file, asked = loop_.now(),
+                                   asked_for](Result<Record> record) {
+      arrived(file, asked, asked_for, std::move(record));
+    };
+    told ? router_.ask(roster_.partition_of(request.file), request, kPatience, done)
+         : done(told.error());
+  });
 }
 
 void RecordCache::arrived(FileId file, Instant asked, size_t asked_for, Result<Record> record) {
   Cached& cached = cache_.at(file);
   const Result<ServedPtr> served =
       cached.dropped ? fail(Code::kNotFound) : serve_by(file, std::move(record), cached.served);
+  if (served && (*served)->arrangement().revision < std::exchange(cached.least, {}))
+    return read(file, cached);
   if (served) {
     cached.served = *served;
     cached.lease_end = asked + kRecordLease;

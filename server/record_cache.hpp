@@ -4,36 +4,47 @@
 #include <deque>
 #include <map>
 
-#include "comm/commands.hpp"
-#include "comm/router.hpp"
-#include "diskmgr/device.hpp"
+#include "server/shaken.hpp"
 
 namespace adios {
+
+/// An arrangement with its evaluators.
+struct Evaluated {
+  Arrangement arrangement;
+  Fragmenter fragmenter;
+  /// While writes are passed on to another layout: that one, and the bytes of each present slot.
+  std::optional<Fragmenter> next;
+  std::vector<Pattern> slots;
+};
 
 struct Served {
   FileId file{};
   Contents contents;
-  std::shared_ptr<const Layout> layout;
-  Fragmenter fragmenter;
+  std::shared_ptr<const Evaluated> evaluated;
 
-  /// Refuses a part that the layout does not have. `generation` is the one its sender knows.
+  const Arrangement& arrangement() const { return evaluated->arrangement; }
+  /// For a copy that is not stale.
+  const Fragmenter& fragmenter(const FragmentCopy& copy) const;
+  /// Refuses a stale copy. `generation` is the one that the sender knows.
   Result<Fragment> fragment(const Part& part, Generation generation) const;
-  /// The same, for an access that must be of this generation and, unless `epoch` is zero, of a
-  /// writer that still has its lease.
+  /// The same, for an access that must be of this generation: with no `epoch`, to a readable copy;
+  /// else to a primary, by a writer that still has its lease.
   Result<Fragment> admit(const Part& part, Generation generation, Epoch epoch) const;
 };
 using ServedPtr = std::shared_ptr<const Served>;
 
 class RecordCache {
  public:
-  RecordCache(Loop& loop, Router& router, const Roster& roster)
-      : loop_(loop), router_(router), roster_(roster) {}
+  RecordCache(Loop& loop, Router& router, const Roster& roster, ServerId self, Shaken& shaken)
+      : loop_(loop), router_(router), roster_(roster), self_(self), shaken_(shaken) {}
 
   /// Calls `done`, perhaps at once, with a record that is under lease and has at least
-  /// `version`, or else was read after this call. Those who wait are served in order.
+  /// `version`, or else was read after this call. The callers of one file are served in order.
   void with(FileId file, uint64_t version, Callback<ServedPtr> done);
   /// The file is dead, whatever a read that is under way will say.
   void drop(FileId file);
+  /// No record older than `revision` is served by again.
+  void recall(FileId file, Revision revision);
 
  private:
   struct Waiter {
@@ -44,6 +55,7 @@ class RecordCache {
     ServedPtr served;
     Instant lease_end;
     std::deque<Waiter> waiters;
+    Revision least{};
     bool reading = false;
     bool dropped = false;
   };
@@ -55,6 +67,8 @@ class RecordCache {
   Loop& loop_;
   Router& router_;
   const Roster& roster_;
+  ServerId self_;
+  Shaken& shaken_;
   std::map<FileId, Cached> cache_;
   size_t evict_at_ = 0;
 };

@@ -13,14 +13,14 @@ constexpr unsigned kWriteBuffers = 3;
 
 void Stream::start(const std::optional<Incoming>& carrier) {
   checked([this, carrier](const Served& served, const Fragment& /*fragment*/) {
-    fragmenter_ = served.fragmenter;
+    fragmenter_ = served.fragmenter(part_.copy);
     if (!carrier) return pump();
     // Holding the request until it is stored makes it count against the connection's budget.
     const Payload data{carrier->payload().pieces, std::make_shared<Incoming>(*carrier)};
-    auto batch = std::make_shared<Batch>(fragmenter_->next_batch(context_->view, rest_, part_.slot,
-                                                                 kMaxInlineBytes, kMaxInlineBytes));
+    auto batch = std::make_shared<Batch>(fragmenter_->next_batch(
+        context_->view, rest_, part_.copy.slot, kMaxInlineBytes, kMaxInlineBytes));
     if (batch->range != rest_ || batch->bytes != data.size()) {
-      return refuse(fail(Code::kInvalid, "a write's data is not its share"));
+      return refuse(Blame{fail(Code::kInvalid, "a write's data is not its share")});
     }
     rest_ = {};
     ++unstored_;
@@ -31,24 +31,18 @@ void Stream::start(const std::optional<Incoming>& carrier) {
 void Stream::checked(std::function<void(const Served&, Fragment)> use) {
   const Transfer& request = context_->request;
   context_->records.with(
-      request.file, std::max(raw(request.generation), raw(request.epoch)),
+      request.file, std::max({raw(request.generation), raw(request.epoch), raw(request.revision)}),
       [this, self = shared_from_this(), use = std::move(use)](const Result<ServedPtr>& served) {
         if (ended_ || !context_->client->is_open()) return void(ended_ = true);
         if (!served) return refuse(served.error());
-        Result<Fragment> fragment = check(**served);
+        Result<Fragment> fragment =
+            (*served)->admit(part_, context_->request.generation, context_->request.epoch);
         fragment ? use(**served, std::move(*fragment)) : refuse(fragment.error());
       });
 }
 
-Result<Fragment> Stream::check(const Served& served) const {
-  const Transfer& request = context_->request;
-  if (request.layout_version != served.layout->version)
-    return fail(Code::kStale, "the file has moved");
-  return served.admit(part_, request.generation, request.epoch);
-}
-
-void Stream::refuse(const Error& error) {
-  if (!std::exchange(ended_, true)) context_->client->send(Refusal{context_->request.id, error});
+void Stream::refuse(const Blame& blame) {
+  if (!std::exchange(ended_, true)) context_->client->send(Refusal{context_->request.id, blame});
 }
 
 void Stream::pump() {
@@ -74,7 +68,7 @@ void Stream::pump() {
 void Stream::fill(Payload buffer) {
   if (ended_ || !context_->client->is_open()) return void(ended_ = true);
   const auto batch = std::make_shared<Batch>(fragmenter_->next_batch(
-      context_->view, rest_, part_.slot, buffer_bytes_, context_->tuning.frag_mem_entries));
+      context_->view, rest_, part_.copy.slot, buffer_bytes_, context_->tuning.frag_mem_entries));
   rest_.begin = batch->range.end;
   if (batch->bytes == 0) return acknowledge_if_stored();
   buffer.pieces[0] = buffer.pieces[0].first(batch->bytes);
@@ -91,8 +85,8 @@ void Stream::read(const BatchPtr& batch, Payload buffer) {
         [this, self = shared_from_this(), batch, data = buffer](Result<Checked> got) mutable {
           if (!got) return refuse(got.error());
           data.pieces[0] = data.pieces[0].first(got->real);
-          context_->client->send(Chunk{context_->request.id, part_.slot, batch->range, got->real,
-                                       batch->bytes - got->real, got->checksum},
+          context_->client->send(Chunk{context_->request.id, part_.copy.slot, batch->range,
+                                       got->real, batch->bytes - got->real, got->checksum},
                                  got->real > 0 ? std::move(data) : Payload{});
         });
   });
@@ -101,23 +95,30 @@ void Stream::read(const BatchPtr& batch, Payload buffer) {
 void Stream::pull(const BatchPtr& batch, const Payload& buffer) {
   ++unstored_;
   context_->client->call(
-      Pull{context_->request.id, part_.slot, batch->range, batch->bytes}, {.into = buffer},
+      Pull{context_->request.id, part_.copy.slot, batch->range, batch->bytes}, {.into = buffer},
       [this, self = shared_from_this(), batch, buffer](const Result<uint32_t>& checksum) {
         // A client that has stopped loses its connection, and with it the buffers.
         if (checksum.is(Code::kTimeout)) context_->client->close(checksum.error());
-        checksum ? store(batch, buffer, *checksum) : refuse(checksum.error());
+        checksum ? store(batch, buffer, *checksum) : refuse(Blame{checksum.error()});
       });
 }
 
 void Stream::store(const BatchPtr& batch, const Payload& data, uint32_t checksum) {
-  checked([this, batch, data, checksum](const Served& /*served*/, const Fragment& fragment) {
-    disk_.run<void>(
-        fragment.name, Access::kAlone,
+  checked([this, batch, data, checksum](const Served& served, const Fragment& fragment) {
+    const auto self = shared_from_this();
+    if (context_->relays.defers(fragment.name, [=] { self->store(batch, data, checksum); })) return;
+    context_->relays.change(
+        served, part_.copy, disk_,
         [fragment, batch, checksum, memory = data.pieces[0]](Device& device) {
           return device.write_checked(fragment, batch->extents, memory, checksum);
         },
-        [this, self = shared_from_this(), data](const Result<>& stored) {
-          if (!stored) return refuse(stored.error());
+        spread(served, part_, served.arrangement().mirrors(part_.copy.slot), batch->extents, data,
+               checksum),
+        [this, self, data](const Stored& stored) {
+          if (stored.blame) return refuse(*stored.blame);
+          for (const Witness& witness : stored.witnesses) {
+            if (std::ranges::count(witnesses_, witness) == 0) witnesses_.push_back(witness);
+          }
           --unstored_;
           stored_bytes_ += data.size();
           acknowledge_if_stored();
@@ -128,8 +129,8 @@ void Stream::store(const BatchPtr& batch, const Payload& data, uint32_t checksum
 void Stream::acknowledge_if_stored() {
   if (!is_write() || ended_ || !rest_.empty() || unstored_ > 0) return;
   ended_ = true;
-  context_->client->send(Chunk{context_->request.id, part_.slot, context_->request.range,
-                               stored_bytes_, 0, 0, context_->cycle});
+  context_->client->send(Chunk{context_->request.id, part_.copy.slot, context_->request.range,
+                               stored_bytes_, 0, 0, witnesses_});
 }
 
 }  // namespace adios

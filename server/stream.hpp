@@ -1,19 +1,18 @@
 // One fragment's share of one read or write, moved a buffer at a time.
 #pragma once
 
-#include "server/disks.hpp"
-#include "server/record_cache.hpp"
+#include "server/relays.hpp"
 
 namespace adios {
 
 /// What the streams of one transfer share.
 struct StreamContext {
   RecordCache& records;
+  Relays& relays;
   ConnectionPtr client;
   Transfer request;
   Pattern view;
   const Tuning& tuning;
-  PowerCycle cycle{};
   /// Counts the client's transfers for as long as this lives.
   std::shared_ptr<void> ticket;
 };
@@ -39,8 +38,8 @@ class Stream : public std::enable_shared_from_this<Stream> {
   bool is_write() const { return context_->request.epoch != Epoch{}; }
   /// Calls `use` with the fragment as it is now, or refuses the transfer.
   void checked(std::function<void(const Served&, Fragment)> use);
-  Result<Fragment> check(const Served& served) const;
-  void refuse(const Error& error);
+  void refuse(const Blame& blame);
+  void refuse(const Error& error) { refuse({error, part_.copy}); }
 
   void pump();
   void fill(Payload buffer);
@@ -58,6 +57,7 @@ class Stream : public std::enable_shared_from_this<Stream> {
   unsigned buffers_ = 0;
   unsigned unstored_ = 0;
   uint64_t stored_bytes_ = 0;
+  std::vector<Witness> witnesses_;
   bool awaits_buffer_ = false;
   bool ended_ = false;
 };

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "directory/services.hpp"
+#include "common/callbacks.hpp"
 
 namespace adios {
 namespace {
@@ -63,42 +63,50 @@ void Sweeper::sweep(Disk& disk, const Sweep& request, const Callback<Sweep::Repl
 
 void Sweeper::judge(Disk& disk, const std::vector<FragmentName>& page, bool remove,
                     const Callback<Sweep::Reply>& done) {
-  const Callback<Files> report = [&disk, page, remove, done](const Result<Files>& gone) {
+  const auto both = [](const FindGone::Reply& gone) {
+    Fragments all = gone.dead;
+    all.insert(all.end(), gone.moved.begin(), gone.moved.end());
+    return all;
+  };
+  const Callback<FindGone::Reply> report = [=, &disk](const Result<FindGone::Reply>& gone) {
     if (!gone) return done(gone.error());
-    Sweep::Reply reply{page.size()};
+    Sweep::Reply reply{page.size(), both(*gone)};
     if (page.size() == kPageFragments) reply.last = ref_of(page.back());
-    for (const FragmentName& name : page) {
-      if (std::ranges::count(*gone, name.file) != 0) reply.orphans.push_back(ref_of(name));
-    }
     if (!remove) return done(reply);
-    const Gather removed(reply.orphans.size(), [reply, done](const Result<>& all) {
+    const Gather removed(gone->dead.size(), [reply, done](const Result<>& all) {
       done(all ? Result(reply) : all.error());
     });
-    for (const FragmentRef& orphan : reply.orphans) {
+    for (const FragmentRef& orphan : gone->dead) {
       disk.run<void>(
           name_of(orphan), Access::kAlone,
           [orphan](Device& device) { return device.remove(name_of(orphan)); }, removed);
     }
   };
-  Files files(page.size());
-  std::ranges::transform(page, files.begin(), &FragmentName::file);
+  Fragments fragments(page.size());
+  std::ranges::transform(page, fragments.begin(), ref_of);
   // Only partitions that have an orphan are made to sync.
-  find_gone(files, false, [this, remove, report](const Result<Files>& gone) {
-    gone&& remove ? find_gone(*gone, true, report) : report(gone);
-  });
+  find_gone({disk.id(), fragments},
+            [=, this, device = disk.id()](const Result<FindGone::Reply>& gone) {
+              if (!gone || !remove) return report(gone);
+              find_gone({device, both(*gone), true}, report);
+            });
 }
 
-void Sweeper::find_gone(const Files& files, bool for_good, const Callback<Files>& done) {
-  std::map<PartitionId, Files> by_partition;
-  for (const FileId file : files) by_partition[roster_.partition_of(file)].push_back(file);
-  const auto gone = std::make_shared<Files>();
+void Sweeper::find_gone(const FindGone& question, const Callback<FindGone::Reply>& done) {
+  std::map<PartitionId, Fragments> by_partition;
+  for (const FragmentRef& one : question.fragments)
+    by_partition[roster_.partition_of(one.file)].push_back(one);
+  const auto gone = std::make_shared<FindGone::Reply>();
   const Gather all(by_partition.size(), [gone, done](const Result<>& answered) {
     done(answered ? Result(*gone) : answered.error());
   });
   for (const auto& [partition, some] : by_partition) {
-    router_.ask(partition, FindGone{some, for_good}, kSweepPatience,
-                [gone, all](const Result<Files>& reply) {
-                  if (reply) gone->insert(gone->end(), reply->begin(), reply->end());
+    router_.ask(partition, FindGone{question.device, some, question.for_good}, kSweepPatience,
+                [gone, all](const Result<FindGone::Reply>& reply) {
+                  if (reply) {
+                    std::ranges::copy(reply->dead, std::back_inserter(gone->dead));
+                    std::ranges::copy(reply->moved, std::back_inserter(gone->moved));
+                  }
                   all(reply);
                 });
   }

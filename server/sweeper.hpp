@@ -14,13 +14,13 @@ class Sweeper {
           Log log);
 
  private:
-  using Files = std::vector<FileId>;
+  using Fragments = std::vector<FragmentRef>;
 
   void sweep_by_itself(size_t disk, const std::optional<FragmentRef>& after);
   void sweep(Disk& disk, const Sweep& request, const Callback<Sweep::Reply>& done);
   void judge(Disk& disk, const std::vector<FragmentName>& page, bool remove,
              const Callback<Sweep::Reply>& done);
-  void find_gone(const Files& files, bool for_good, const Callback<Files>& done);
+  void find_gone(const FindGone& question, const Callback<FindGone::Reply>& done);
 
   Loop& loop_;
   Router& router_;

@@ -31,7 +31,7 @@ Command bench_command() {
           .summary = "Measure islands of its own against a plain file and a bare TCP stream",
           .options = {{"--dir", Takes::kText, "DIR", "A folder on the disk to measure"},
                       {"--peer", Takes::kText, "DIR",
-                       "A folder on another file system, for checkpoint"},
+                       "A folder on another file system, for checkpoint and copies"},
                       {"--servers", Takes::kCounts, "N,...", "Island sizes (default: 1,2,4)"},
                       {"--size", Takes::kSize, "SIZE", "Of the file (default: 1GiB)"},
                       {"--runs", Takes::kCount, "N", "Of each measurement (default: 3)"},

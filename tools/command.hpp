@@ -74,6 +74,7 @@ Command launch_command();
 Command down_command();
 Command status_command();
 Command df_command();
+Command server_command();
 Command cp_command();
 Command cat_command();
 Command ls_command();
@@ -87,6 +88,9 @@ Command layout_command();
 Command mount_command();
 Command run_command();
 Command fsck_command();
+Command scrub_command();
+Command heal_command();
+Command rebalance_command();
 Command bench_command();
 
 /// The absolute path of the running program.

@@ -176,15 +176,18 @@ class Copier {
   /// What the command line asks for, else a descriptor beside the source, else the default.
   Result<Distribution> distribution_for(const Location& from, const Location& to,
                                         bool maybe_described) const {
-    if (asked_) return *asked_;
-    if (!to.session || !maybe_described) return Distribution();
+    const Distribution plain = asked_.value_or(Distribution());
+    if (plain.descriptor || plain.stripe_bytes != 0 || plain.width != 0 || !to.session ||
+        !maybe_described)
+      return plain;
     const Location beside = from.sibling(kDescriptorPrefix + last_name(from.path));
     const Result<Node> found = beside.examine(Follow::kNo);
-    if (found.is(Code::kNotFound) || found.is(Code::kNameTooLong)) return Distribution();
+    if (found.is(Code::kNotFound) || found.is(Code::kNameTooLong)) return plain;
     Result<Distribution> read = read_distribution(beside, to.session->roster());
+    if (read) read->copies = plain.copies;
     if (read || arguments_.has("strict")) return read;
     note(fmt::format("warning: {}; {} gets the default layout", read.error().message, to.label()));
-    return Distribution();
+    return plain;
   }
 
   Result<> copy_directory(const Location& from, const Node& node, const Location& to,
@@ -240,9 +243,6 @@ class Copier {
 };
 
 Result<> run_cp(const Arguments& arguments) {
-  if (arguments.count("copies") > 1U) {
-    return fail(Code::kUnsupported, "--copies: more than one copy is not supported");
-  }
   return Copier(arguments, ADIOS_TRY(asked_distribution(arguments))).run();
 }
 
@@ -269,7 +269,7 @@ Command cp_command() {
                   {"--stripe", Takes::kSize, "SIZE", "Lay out in stripes of this size"},
                   {"--width", Takes::kCount, "N", "Stripe over at most this many devices"},
                   {"--strict", Takes::kNothing, "", "Fail on a faulty .vd.NAME beside a source"},
-                  {"--copies", Takes::kCount, "N", "Copies of each fragment; must be 1"}},
+                  {"--copies", Takes::kCount, "N", "Keep each byte on this many servers"}},
       .example = "adios cp --stripe 256k results.h5 adios:/runs/",
       .check = check_layout_options,
       .run = run_cp};

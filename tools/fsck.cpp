@@ -10,7 +10,7 @@
 namespace adios::tools {
 namespace {
 
-constexpr std::array kKindNames{"orphan", "missing", "overlong", "unchecked"};
+constexpr std::array kKindNames{"orphan", "missing", "overlong", "unchecked", "degraded"};
 
 Result<> run_fsck(const Arguments& arguments) {
   const SessionPtr session = ADIOS_TRY(connect(arguments));

@@ -4,6 +4,7 @@
 
 #include "common/machine.hpp"
 #include "libclient/admin.hpp"
+#include "libclient/census.hpp"
 #include "tools/json.hpp"
 #include "tools/local_server.hpp"
 #include "tools/output.hpp"
@@ -64,6 +65,7 @@ Json counters_json(const ServerCounters& counters) {
                       {"names_relayed", counters.names_relayed},
                       {"agreement_messages", counters.agreement_messages},
                       {"disk_calls", counters.disk_calls},
+                      {"mended_bytes", counters.mended_bytes},
                       {"messages_sent", counters.traffic.messages_sent},
                       {"messages_received", counters.traffic.messages_received},
                       {"payload_bytes_sent", counters.traffic.payload_bytes_sent},
@@ -83,6 +85,7 @@ Json server_json(const ServerReport& report) {
   Json::Object object{{"name", server.name},
                       {"address", address_of(server)},
                       {"up", static_cast<bool>(status)},
+                      {"draining", server.draining},
                       {"pid", status ? Json(status->pid) : Json()}};
   if (!status) {
     object.push_back({"error", status.error().message});
@@ -90,7 +93,9 @@ Json server_json(const ServerReport& report) {
   }
   Json::Array devices;
   for (uint32_t index = 0; index < status->devices.size(); ++index) {
-    devices.emplace_back(device_json(status->devices[index], index));
+    Json::Object device = device_json(status->devices[index], index);
+    device.push_back({"draining", index < server.devices.size() && server.devices[index].draining});
+    devices.emplace_back(std::move(device));
   }
   object.insert(object.end(), {{"version", status->version},
                                {"machine", status->machine},
@@ -106,8 +111,10 @@ Row server_row(const ServerReport& report) {
   const auto& [server, status] = report;
   const std::string name = printable(server.name);
   const std::string address = printable(address_of(server));
+  const std::string draining = server.draining ? ",draining" : "";
   if (!status)
-    return {name, address, "down", "-", "-", "-", "-", printable(status.error().message)};
+    return {
+        name, address, "down" + draining, "-", "-", "-", "-", printable(status.error().message)};
 
   std::string faults = status->fault ? status->fault->message : "";
   size_t working = 0;
@@ -118,12 +125,28 @@ Row server_row(const ServerReport& report) {
   const uint64_t seconds = status->uptime_ms / 1000;
   return {name,
           address,
-          "up",
+          "up" + draining,
           std::to_string(status->pid),
           fmt::format("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
           std::to_string(status->clients),
           fmt::format("{}/{}", working, status->devices.size()),
           printable(faults)};
+}
+
+Json unwell_json(const Result<Unwell>& files) {
+  if (!files) return {};
+  return Json::Object{
+      {"degraded", files->degraded}, {"moving", files->moving}, {"given_up", files->given_up}};
+}
+
+std::string unwell_text(const Result<Unwell>& files) {
+  if (!files)
+    return "\nThe state of the files is unknown: " + printable(files.error().message) + "\n";
+  if (files->degraded == 0 && files->moving == 0) return {};
+  return fmt::format("\nFiles: {} degraded, {} moving{}\n", files->degraded, files->moving,
+                     files->given_up == 0
+                         ? ""
+                         : fmt::format("; {} given up, see 'adios heal --wait'", files->given_up));
 }
 
 Result<> run_status(const Arguments& arguments) {
@@ -141,16 +164,19 @@ Result<> run_status(const Arguments& arguments) {
       reports.push_back({server, fail(Code::kUnreachable)});
     }
   }
+  const Result<Unwell> unwell = session ? count_unwell(**session) : session.error();
   if (arguments.has("json")) {
     Json::Array servers;
     for (const ServerReport& report : reports) servers.push_back(server_json(report));
     const std::string& island = session ? (*session)->roster().map().name : settings.island;
-    print_json(Json::Object{{"island", island}, {"servers", servers}});
+    print_json(
+        Json::Object{{"island", island}, {"servers", servers}, {"files", unwell_json(unwell)}});
   } else if (!reports.empty()) {
     std::vector<Row> rows{
         {"SERVER", "ADDRESS", "STATE", "PID", "UPTIME", "CLIENTS", "DEVICES", "NOTE"}};
     for (const ServerReport& report : reports) rows.push_back(server_row(report));
     print_table("lllrrrrl", rows);
+    if (session) print(unwell_text(unwell));
   }
   return session ? Result<>() : session.error();
 }

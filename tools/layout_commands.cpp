@@ -242,42 +242,24 @@ Result<> run_get(const Arguments& arguments) {
   });
 }
 
-Result<> check_set(const Arguments& arguments) {
-  const bool sets = arguments.has("layout") || arguments.has("stripe") || arguments.has("width");
-  if (sets == arguments.has("clear")) {
-    return fail(Code::kInvalid, "give either --layout, or --stripe and/or --width, or --clear");
-  }
-  return check_layout_options(arguments);
-}
-
-Result<> run_set(const Arguments& arguments) {
-  const std::optional<Distribution> asked = ADIOS_TRY(asked_distribution(arguments));
-  return for_each_path(arguments, [&](const IslandPath& at) -> Result<> {
-    if (ADIOS_TRY(resolve(*at.session, at.path)).entry.type != FileType::kDirectory) {
-      return fail(Code::kUnsupported,
-                  "{}: not a directory, and moving a file to a new layout is not supported by "
-                  "this version; cp makes a copy in one",
-                  at.label());
-    }
-    return set_default_layout(*at.session, at.path, asked);
-  });
-}
-
 }  // namespace
 
 Result<> check_layout_options(const Arguments& arguments) {
   if (arguments.has("layout") && (arguments.has("stripe") || arguments.has("width"))) {
     return fail(Code::kInvalid, "--layout goes with neither --stripe nor --width");
   }
+  if (arguments.count("copies") > kMaxCopies)
+    return fail(Code::kLimit, "--copies: at most {}", kMaxCopies);
   return {};
 }
 
 Result<std::optional<Distribution>> asked_distribution(const Arguments& arguments) {
   Distribution distribution{.stripe_bytes = arguments.size("stripe").value_or(0),
-                            .width = arguments.count("width").value_or(0)};
+                            .width = arguments.count("width").value_or(0),
+                            .copies = arguments.count("copies").value_or(0)};
   if (arguments.has("layout")) {
     distribution.descriptor = ADIOS_TRY(load_descriptor(arguments.text("layout")));
-  } else if (!arguments.has("stripe") && !arguments.has("width")) {
+  } else if (!arguments.has("stripe") && !arguments.has("width") && !arguments.has("copies")) {
     return std::optional<Distribution>();
   }
   return distribution;
@@ -331,16 +313,7 @@ Command layout_command() {
                         .operands = {"PATH", 1, 1},
                         .example = "adios layout get adios:/results.h5 > results.xml",
                         .run = run_get},
-                       {.name = "set",
-                        .summary = "Set the layout of a directory's new files",
-                        .operands = {"DIR", 1, 1},
-                        .options = {{"--layout", Takes::kText, "FILE", "This xDGDL descriptor"},
-                                    {"--stripe", Takes::kSize, "SIZE", "Stripes of this size"},
-                                    {"--width", Takes::kCount, "N", "Over at most N devices"},
-                                    {"--clear", Takes::kNothing, "", "Remove the default"}},
-                        .example = "adios layout set adios:/runs --stripe 4MiB --width 2",
-                        .check = check_set,
-                        .run = run_set}}};
+                       layout_set_command()}};
 }
 
 }  // namespace adios::tools

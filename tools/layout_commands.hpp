@@ -6,7 +6,7 @@
 
 namespace adios::tools {
 
-/// Of --layout, --stripe and --width.
+/// Of --layout, --stripe, --width and --copies.
 Result<> check_layout_options(const Arguments& arguments);
 /// None if none of them is given.
 Result<std::optional<Distribution>> asked_distribution(const Arguments& arguments);
@@ -15,5 +15,6 @@ Result<std::optional<Distribution>> asked_distribution(const Arguments& argument
 std::vector<DescriptorDevice> devices_of(const IslandMap& map);
 
 Command layout_generate_command();
+Command layout_set_command();
 
 }  // namespace adios::tools

@@ -172,6 +172,8 @@ Result<> run_ls(const Arguments& arguments) {
   return Lister(arguments).run(arguments.operands.empty() ? root : arguments.operands);
 }
 
+constexpr std::array kCopyStates{"current", "unsure", "joining", "stale"};
+
 void print_stat_json(const IslandPath& at, const Attributes& attributes, const std::string& target,
                      const std::vector<FragmentReport>& fragments) {
   Json::Object object{{"path", at.written()}, {"type", name_of(attributes.type).word}};
@@ -182,6 +184,8 @@ void print_stat_json(const IslandPath& at, const Attributes& attributes, const s
     Json::Object one{{"server", fragment.server},
                      {"device", fragment.device},
                      {"device_path", fragment.device_path},
+                     {"slot", fragment.slot},
+                     {"state", kCopyStates.at(raw(fragment.state))},
                      {"bytes", fragment.bytes ? Json(*fragment.bytes) : Json()}};
     if (!fragment.bytes) one.push_back({"error", fragment.bytes.error().message});
     array.emplace_back(std::move(one));
@@ -203,14 +207,15 @@ void print_stat(const IslandPath& at, const Attributes& attributes, const std::s
                {"Modified:", format_time(attributes.mtime_ns)},
                {"Id:", fmt::format("{:016x}", raw(attributes.id))}});
   if (fragments.empty()) return;
-  std::vector<Row> rows{{"SERVER", "DEVICE", "BYTES", "PATH"}};
+  std::vector<Row> rows{{"SLOT", "SERVER", "DEVICE", "BYTES", "STATE", "PATH"}};
   for (const FragmentReport& fragment : fragments) {
-    rows.push_back({printable(fragment.server), std::to_string(fragment.device),
+    rows.push_back({std::to_string(fragment.slot), printable(fragment.server),
+                    std::to_string(fragment.device),
                     fragment.bytes ? std::to_string(*fragment.bytes) : "?",
-                    printable(fragment.device_path)});
+                    kCopyStates.at(raw(fragment.state)), printable(fragment.device_path)});
   }
   print("\n");
-  print_table("lrrl", rows);
+  print_table("rlrrll", rows);
 }
 
 Result<> run_stat(const Arguments& arguments) {
@@ -226,7 +231,8 @@ Result<> run_stat(const Arguments& arguments) {
     (arguments.has("json") ? print_stat_json : print_stat)(at, attributes, target, fragments);
     // The name and size are known all the same, so a fragment out of reach is only a warning.
     for (const FragmentReport& fragment : fragments) {
-      if (!fragment.bytes) note("warning: " + fragment.bytes.error().message);
+      if (!fragment.bytes && fragment.state != CopyState::kStale)
+        note("warning: " + fragment.bytes.error().message);
     }
     return {};
   });

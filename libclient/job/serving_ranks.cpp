@@ -134,7 +134,10 @@ class JobIsland {
     });
     ADIOS_TRY(agree(comm, start_servers(island)));
     ADIOS_TRY(await_servers(std::max(kLeastStartTime, island.settings.tuning.timeout)));
-    const bool set = ::setenv("ADIOS_CONF", island.settings.file.c_str(), 1) == 0;
+    // MPI-IO keeps its connections, and so has to tell one start in a folder from the next.
+    static int starts = 0;
+    const bool set = ::setenv("ADIOS_CONF", island.settings.file.c_str(), 1) == 0 &&
+                     ::setenv("ADIOS_JOB_START", std::to_string(++starts).c_str(), 1) == 0;
     return agree(comm, set ? Result<>() : from_errno(errno, "setting ADIOS_CONF"));
   }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <bit>
 #include <charconv>
+#include <deque>
 #include <fstream>
 
 #include "common/random.hpp"
@@ -21,18 +22,28 @@ constexpr const char* kStripeHint = "striping_unit";
 constexpr const char* kLayoutHint = "adios_layout";
 constexpr const char* kModeHint = "file_perm";
 
+/// Changes when ADIOS_MPI_Init points the process to another island.
+std::string configured_island() {
+  const char* const file = std::getenv("ADIOS_CONF");
+  const char* const start = std::getenv("ADIOS_JOB_START");
+  return fmt::format("{} {}", file != nullptr ? file : "", start != nullptr ? start : "");
+}
+
 /// Connections last until the process ends. Settings that cannot be read are tried again next time.
 Islands& islands() {
   static std::mutex mutex;
-  static Islands* known = nullptr;
+  static auto& known = *new std::deque<Islands>();  // Open files may use the earlier ones.
   static std::optional<std::string> fault;
+  static std::string configured;
   const std::lock_guard lock(mutex);
-  if (known != nullptr && !fault) return *known;
+  const bool is_same =
+      std::exchange(configured, configured_island()) == configured_island() && !known.empty();
+  if (is_same && !fault) return known.back();
   Result<Settings> settings = load_settings("");
   const auto now = settings ? std::nullopt : std::optional(settings.error().message);
-  if (known == nullptr || now != fault) known = new Islands(std::move(settings));
+  if (!is_same || now != fault) known.emplace_back(std::move(settings));
   fault = now;
-  return *known;
+  return known.back();
 }
 
 Result<OpenOptions> options_of(int amode) {
@@ -87,7 +98,7 @@ Result<uint32_t> hinted_mode(MPI_Info info) {
   return bad_hint(kModeHint, "it is not an octal number up to 777");
 }
 
-Result<Distribution> hinted_distribution(const Session& session, MPI_Info info) {
+Result<Distribution> hinted_distribution(Session& session, MPI_Info info) {
   Distribution wanted;
   if (const auto file = hint(info, kLayoutHint)) {
     Result<Descriptor> descriptor = load_descriptor(*file);

@@ -119,6 +119,8 @@ int ADIOS_Dist_from_string(const char* xdgdl, SERVER_DIST** desc);
 int ADIOS_Dist_striped(int64_t stripe_bytes, int width, SERVER_DIST** desc);
 /* Keeps each rank's part of `array` whole on one device of the island. */
 int ADIOS_Dist_array(GA_ID bh, const ADIOS_Array* array, SERVER_DIST** desc);
+/* As `base`, or if that is NULL the default, with each byte on `copies` servers. */
+int ADIOS_Dist_copies(const SERVER_DIST* base, int copies, SERVER_DIST** desc);
 /* Open files do not need it. NULL is ignored. */
 void ADIOS_Dist_free(SERVER_DIST* desc);
 

@@ -227,6 +227,9 @@ class Layout {
   static Layout striped(int64_t stripe_bytes, int width = 0) {
     return Layout(detail::get<SERVER_DIST*>(ADIOS_Dist_striped, stripe_bytes, width));
   }
+  Layout with_copies(int copies) const {
+    return Layout(detail::get<SERVER_DIST*>(ADIOS_Dist_copies, handle(), copies));
+  }
 
   const SERVER_DIST* handle() const noexcept { return dist_.get(); }
 

@@ -128,6 +128,17 @@ int ADIOS_Dist_striped(int64_t stripe_bytes, int width, SERVER_DIST** desc) {
   });
 }
 
+int ADIOS_Dist_copies(const SERVER_DIST* base, int copies, SERVER_DIST** desc) {
+  return give_distribution(desc, [&]() -> Result<Distribution> {
+    if (copies < 1 || std::cmp_greater(copies, kMaxCopies))
+      return fail(Code::kInvalid, "copies is {}, not 1 to {}", copies, kMaxCopies);
+    Distribution distribution;
+    if (base != nullptr) distribution = *ADIOS_TRY(find_handle<DistributionPtr>(as_handle(base)));
+    distribution.copies = static_cast<uint32_t>(copies);
+    return distribution;
+  });
+}
+
 int ADIOS_Dist_array(GA_ID bh, const ADIOS_Array* array, SERVER_DIST** desc) {
   return give_distribution(desc, [&]() -> Result<Distribution> {
     const SessionPtr session = ADIOS_TRY(find_handle<ClientPtr>(bh))->session;

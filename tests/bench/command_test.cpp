@@ -46,6 +46,9 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
     for (const char* system : {"island", "tenth"})
       expected.insert(fmt::format("{} {} 2", name, system));
   }
+  expected.insert({"checksums-write unchecked 2", "checksums-write island 2",
+                   "checksums-read unchecked 2", "checksums-read island 2",
+                   "copies-write one copy 2", "copies-write island 2"});
   if (std::filesystem::exists(test::program("ad_checkpoint"))) {
     expected.insert({"checkpoint disk 0", "checkpoint independent 2", "checkpoint island 2"});
   }

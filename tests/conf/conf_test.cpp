@@ -65,7 +65,9 @@ routing: Buddy
 transport: TCP
 backend: memory
 log_level: warn
-layout: {stripe: 4097, width: 3, copies: 1}
+layout: {stripe: 4097, width: 3, copies: 2}
+checksums: off
+repair_rate: 3MiB
 servers:
   - {name: a, host: "::1", port: 9, devices: ["x: #y", ./~/z, ../labs], store: s, routing: auto}
 )",
@@ -94,6 +96,9 @@ servers:
   CHECK(tuning.log_level == LogLevel::kWarn);
   CHECK(tuning.layout.stripe_bytes == 4097);
   CHECK(tuning.layout.width == 3);
+  CHECK(tuning.layout.copies == 2);
+  CHECK_FALSE(tuning.checksums);
+  CHECK(tuning.repair_rate == 3 * kMiB);
 }
 
 TEST_CASE("a written island file can move with its folder") {
@@ -142,7 +147,7 @@ TEST_CASE("a mistake in the file is named with its line and key") {
       {"partitions: 4097", "2: partitions: '4097'"},
       {"routing: fast", "2: routing: 'fast' is not one of auto, buddy, direct"},
       {"transport: udp", "2: transport: 'udp' is not one of auto, tcp, mpi"},
-      {"layout: {copies: 2}", "2: layout.copies: '2' is not supported by this version"},
+      {"layout: {copies: 9}", "2: layout.copies: "},
       {"adios_dir: adios", "2: adios_dir: 'adios' is not an absolute path"},
       {"key_file: caf\xe9", "2: key_file: 'caf\\xe9' holds a control character or is not UTF-8"},
       {"cc: []", "2: cc: the list is empty"},

@@ -183,16 +183,17 @@ TEST_CASE("from the moment that a lock is granted, owners refuse the holder whos
   const Fragmenter fragmenter = must(Fragmenter::make(file->layout()));
   Bytes memory(1);
   TransferPlan plan{{.file = id,
-                     .layout_version = file->layout().version,
                      .epoch = opened.epoch,
                      .range = {0, 1},
-                     .parts = {{0, file->layout().slots[0].devices[0]}}},
+                     .parts = {{{0, file->layout().slots[0].devices[0]}}}},
                     fragmenter,
                     {},
-                    memory};
-  must(silent->transfer(plan));
+                    memory,
+                    0,
+                    silent->patience()};
+  must(silent->transfer(plan, true));
   must(Locks(*file).lock({}));
-  CHECK(silent->transfer(plan).is(Code::kStale));
+  CHECK(silent->transfer(plan, true).is(Code::kStale));
 }
 
 TEST_CASE("in atomic mode no read sees parts of two writes, through a view or not") {

@@ -258,7 +258,25 @@ TEST_CASE("stored rows, and the place of a directory, keep their bytes") {
         "0000000000000000"
         "0000000000000000"
         "00"
+        "00"
+        "0000000000000000"
+        "0000000000000000"
+        "00000000"
+        "01000000"
+        "00"
+        "00"
         "00");
+  const Layout layout{.stripe_bytes = 1, .slots = {{{DeviceId{2}}}}};
+  const Bytes arrangement = encode(
+      Arrangement{layout, Revision{3}, {CopyState::kStale}, {}, true, {{4, DeviceId{5}, 6}}, "x"});
+  CHECK(hex(arrangement) == hex(encode(layout)) +
+                                "0300000000000000"
+                                "0100000003"
+                                "00"
+                                "01"
+                                "01000000"
+                                "04000000050000000000000006000000"
+                                "0100000078");
   CHECK(hex(encode(StoredEntry{{FileId{3}, FileType::kDirectory}, 4})) ==
         "0300000000000000020400000000000000");
   CHECK(hex(bytes_of(keys::entry(FileId{0x0102}, "a").bytes)) == "65000000000000010261");
@@ -323,18 +341,18 @@ TEST_CASE("a data request keeps its bytes") {
   CHECK(hex(encode(Transfer{TransferId{1},
                             ClientId{2},
                             FileId{3},
-                            4,
+                            Revision{4},
                             Generation{5},
                             Epoch{6},
                             {},
                             {7, 8},
-                            {{9, DeviceId{10}, 13}},
+                            {{{9, DeviceId{10}, 14}, 13}},
                             11,
                             12})) ==
         "0100000000000000"
         "0200000000000000"
         "0300000000000000"
-        "04000000"
+        "0400000000000000"
         "0500000000000000"
         "0600000000000000"
         "00"
@@ -343,6 +361,7 @@ TEST_CASE("a data request keeps its bytes") {
         "01000000"
         "09000000"
         "0a00000000000000"
+        "0e000000"
         "0d00000000000000"
         "0b000000"
         "0c000000");

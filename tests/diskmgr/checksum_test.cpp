@@ -341,6 +341,8 @@ TEST_CASE("settling syncs what has rested, and a power cut shakes only the rest"
   CHECK(must(rig.device->settle()));
   CHECK(must(rig.device->list_shaken({}, 9)).empty());
   cut_power(rig, count);
+  must(rig.device->close());
+  rig.restart();
   must(rig.read(fragment(1), 0, 1));
   CHECK((must(rig.device->list_shaken({}, 2)) == std::vector{fragment(1).name, fragment(2).name}));
   CHECK((must(rig.device->list_shaken(fragment(2).name, 2)) == std::vector{fragment(3).name}));

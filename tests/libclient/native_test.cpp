@@ -174,6 +174,22 @@ TEST_CASE("each mode of open does what it says") {
   CHECK(native.open_error("f", AD_MODE_RDONLY) == ADIOS_ERR_NOT_FOUND);
 }
 
+TEST_CASE("a layout takes a number of copies") {
+  const Native native;
+  SERVER_DIST* stripes = nullptr;
+  SERVER_DIST* desc = nullptr;
+  OK(ADIOS_Dist_striped(3, 1, &stripes));
+  CHECK(ADIOS_Dist_copies(stripes, 0, &desc) == ADIOS_ERR_INVALID);
+  OK(ADIOS_Dist_copies(stripes, 2, &desc));
+  write_text(native.open("a", kNew, desc), 0, "abcdefgh");
+  ADIOS_Dist_free(stripes);
+  ADIOS_Dist_free(desc);
+
+  const std::vector<FragmentReport> fragments = must(fragments_of(*native.island.connect(), "a"));
+  REQUIRE(fragments.size() == 2);
+  CHECK(must(fragments[0].bytes) + must(fragments[1].bytes) == 16);
+}
+
 TEST_CASE("a striped file is renamed over another, and deleted") {
   const Native native;
   SERVER_DIST* desc = nullptr;

@@ -42,7 +42,7 @@ class Mounted {
   Mounted& operator=(const Mounted&) = delete;
   ~Mounted() {
     if (run({"fusermount3", "-u", "-z", path_}).status != 0) return;
-    const auto ended = [&] { return log().ends_with("unmounted\n"); };
+    const auto ended = [&] { return log().find(": unmounted\n") != std::string::npos; };
     // A mount namespace that another test has made meanwhile keeps its copy of the mount in use.
     if (!wait_until(ended, std::chrono::seconds(2))) ::kill(process_, SIGTERM);
     CHECK(wait_until(ended));

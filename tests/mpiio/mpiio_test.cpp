@@ -130,8 +130,8 @@ TEST_CASE("each family of MPI-IO calls keeps to the standard, and hints reach th
   REQUIRE(fragments.size() == 2);
   for (const FragmentReport& fragment : fragments) CHECK(must(fragment.bytes) == 16 * kKiB);
   succeeds(island.adios({"cp", "--layout", descriptor, "-", "adios:/expected"}));
-  CHECK(must(record_of(*session, "/described")).layout ==
-        must(record_of(*session, "/expected")).layout);
+  CHECK(must(record_of(*session, "/described")).arrangement->layout ==
+        must(record_of(*session, "/expected")).arrangement->layout);
 }
 
 TEST_CASE("random datatypes give the same bytes as Open MPI's own MPI-IO") {

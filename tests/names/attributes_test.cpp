@@ -30,7 +30,7 @@ std::string distant_directory(Session& session) {
 }
 
 Layout layout_at(Session& session, const Path& path) {
-  return must(record_of(session, path)).layout.value();
+  return must(record_of(session, path)).arrangement->layout;
 }
 
 TEST_CASE("a file lives until the last of its names goes, in whichever partitions they lie") {

@@ -47,3 +47,5 @@ adios_planted_bug(skipped_sync directory/file_commands.cpp
   "handler<Flush, kDurableChange>" "handler<Flush, kChange>")
 adios_planted_bug(retry_applied_twice directory/machine.cpp
   "earlier != memory.changes.end()" "earlier != memory.changes.end() && !earlier->outcome")
+adios_planted_bug(stale_copy_that_is_read directory/fences.cpp
+  "services_.loop.after(left, over)" "services_.loop.post(over)")

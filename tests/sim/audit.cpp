@@ -1,5 +1,7 @@
 #include "tests/sim/audit.hpp"
 
+#include <algorithm>
+
 #include "directory/partition_log.hpp"
 #include "directory/tables.hpp"
 #include "diskmgr/formats.hpp"
@@ -11,7 +13,7 @@ using Rows = std::map<std::string, Bytes>;
 
 struct NameSpace {
   std::map<FileId, Node> nodes;
-  std::map<FileId, Layout> layouts;
+  std::map<FileId, Arrangement> arrangements;
   std::multimap<FileId, FileId> children;
 };
 
@@ -49,6 +51,12 @@ Result<Rows> agreed_rows(World& world, const Roster& roster, PartitionId partiti
     if (is_trimmed(world.servers[raw(home) - 1].store(), partition))
       world.trace.count("log trimmed");
   }
+  for (const ServerInfo& server : roster.map().servers) {
+    if (std::ranges::count(roster.homes(partition), server.id) == 0 &&
+        !rows_under(world.servers[raw(server.id) - 1].store(), rows_prefix(partition)).empty()) {
+      return wrong("{} keeps rows of p{}, and is no home of it", server.name, raw(partition));
+    }
+  }
   return std::move(*agreed);
 }
 
@@ -57,14 +65,15 @@ Result<> take_rows(const Rows& rows, PartitionId partition, NameSpace& names) {
   for (const auto& [key, value] : rows) {
     const FileId id{keys::last_number(key.substr(1, sizeof(FileId)))};
     bool left_over = key[0] == kind(keys::intents()) || key[0] == kind(keys::move_lock()) ||
-                     key[0] == kind(keys::chores()) || key[0] == kind(keys::holds());
+                     key[0] == kind(keys::chores()) || key[0] == kind(keys::holds()) ||
+                     key[0] == kind(keys::moves());
     if (key[0] == kind(keys::node(id))) {
       const Node& node = names.nodes[id] = ADIOS_TRY(decode<Node>(value));
       left_over = !node.holders.empty();
     } else if (key[0] == kind(keys::entry(id))) {
       names.children.emplace(id, ADIOS_TRY(decode<StoredEntry>(value)).entry.id);
-    } else if (key[0] == kind(keys::layout(id))) {
-      names.layouts[id] = ADIOS_TRY(decode<Layout>(value));
+    } else if (key[0] == kind(keys::arrangement(id))) {
+      names.arrangements[id] = ADIOS_TRY(decode<Arrangement>(value));
       left_over = !rows.contains(keys::node(id).bytes);
     } else if (key[0] == kind(keys::prepared(partition))) {
       left_over = !ADIOS_TRY(decode<Prepared>(value)).steps.empty();
@@ -101,35 +110,54 @@ Result<> check_tree(const NameSpace& names) {
   return {};
 }
 
-/// A fragment's file counts only if its note has survived too.
-Result<uint64_t> noted_bytes(ServerHost& server, const FragmentName& name) {
-  const std::optional<Bytes> note = server.notes().get(note_key(name));
-  if (!note || !ADIOS_TRY(decode_note(*note)).made) return uint64_t{0};
-  const auto file = ADIOS_TRY(server.backend().open(fragment_file(name)));
-  return file ? file->size() : 0;
+ServerHost& host_of(World& world, const ServerInfo& server) {
+  return world.servers[raw(server.id) - 1];
 }
 
-/// Only a file that has lost bytes may stay unsettled.
-Result<> check_settled(World& world, const Roster& roster, const Node& node, const Layout& layout) {
-  if (node.attributes.settled && node.contents.cuts.empty()) return {};
+/// A fragment's file counts only if its note has survived too.
+Result<Bytes> noted_bytes(World& world, const Roster& roster, FileId id, const FragmentCopy& copy) {
+  const Result<Roster::Place> place = roster.place(copy.device);
+  if (!place) return Bytes();
+  ServerHost& server = host_of(world, *place->server);
+  const FragmentName name{id, copy.layout_version, copy.slot};
+  const std::optional<Bytes> note = server.notes().get(note_key(name));
+  if (!note || !ADIOS_TRY(decode_note(*note)).made) return Bytes();
+  const auto file = ADIOS_TRY(server.backend().open(fragment_file(name)));
+  Bytes bytes(file ? file->size() : 0);
+  if (!bytes.empty()) ADIOS_TRY(file->read(0, bytes));
+  return bytes;
+}
+
+/// Only a file that has lost bytes may stay unsettled, or unrepaired, or have unequal copies.
+Result<> check_fragments(World& world, const Roster& roster, const Node& node,
+                         const Arrangement& arrangement) {
   const FileId id = node.attributes.id;
-  const Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(layout));
-  for (uint32_t slot = 0; slot < layout.slots.size(); ++slot) {
-    const ServerId owner = ADIOS_TRY(roster.place(layout.slots[slot].devices[0])).server->id;
-    const uint64_t bytes =
-        ADIOS_TRY(noted_bytes(world.servers[raw(owner) - 1], {id, layout.version, slot}));
-    if (bytes < fragmenter.local_offset(slot, node.contents.slots[slot].end)) {
+  const Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(arrangement.layout));
+  bool equal = true;
+  for (const FragmentCopy& copy : copies_of(arrangement.layout)) {
+    const Bytes bytes = ADIOS_TRY(noted_bytes(world, roster, id, copy));
+    if (arrangement.is_readable(copy) &&
+        bytes.size() < fragmenter.local_offset(copy.slot, node.contents.slots[copy.slot].end)) {
       return {};
     }
+    equal &= bytes == ADIOS_TRY(noted_bytes(world, roster, id, arrangement.primary(copy.slot)));
   }
-  return wrong("{:x} is not settled", raw(id));
+  if (arrangement.layout.version > 1) world.trace.count("file restriped");
+  if (!node.attributes.settled || !node.contents.cuts.empty())
+    return wrong("{:x} is not settled", raw(id));
+  if (arrangement.needs_work())
+    return wrong("{:x} is left unwell: {}", raw(id), arrangement.trouble);
+  // A power cut can take from one copy a tail that no record has heard of.
+  return equal || world.has_lost_power ? Result<>() : wrong("the copies of {:x} differ", raw(id));
 }
 
-Result<> check_no_orphans(ServerHost& server, const NameSpace& names) {
+Result<> check_no_orphans(ServerHost& server, DeviceId device, const NameSpace& names) {
   for (const auto& [key, note] : rows_under(server.notes(), std::string(kNotePrefix))) {
-    const FileId id = ADIOS_TRY(parse_note_key(std::string(kNotePrefix) + key)).file;
-    if (!names.nodes.contains(id)) {
-      return wrong("{} keeps a fragment of the dead file {:x}", server.name(), raw(id));
+    const FragmentName name = ADIOS_TRY(parse_note_key(std::string(kNotePrefix) + key));
+    const auto file = names.arrangements.find(name.file);
+    if (file == names.arrangements.end() ||
+        !file->second.uses({name.slot, device, name.layout_version})) {
+      return wrong("{} keeps {}, which is dead or has moved", server.name(), fragment_file(name));
     }
   }
   return {};
@@ -145,11 +173,13 @@ Result<> audit(World& world, const Roster& roster, Orphans orphans) {
     ADIOS_TRY(take_rows(rows, partition, names));
   }
   ADIOS_TRY(check_tree(names));
-  for (const auto& [id, layout] : names.layouts) {
-    ADIOS_TRY(check_settled(world, roster, names.nodes.at(id), layout));
+  for (const auto& [id, arrangement] : names.arrangements) {
+    ADIOS_TRY(check_fragments(world, roster, names.nodes.at(id), arrangement));
   }
   if (orphans == Orphans::kAllowed) return {};
-  for (ServerHost& server : world.servers) ADIOS_TRY(check_no_orphans(server, names));
+  for (const ServerInfo& server : roster.map().servers) {
+    ADIOS_TRY(check_no_orphans(host_of(world, server), server.devices.at(0).id, names));
+  }
   return {};
 }
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "comm/copy_messages.hpp"
+#include "comm/map_messages.hpp"
 #include "comm/piece_cursor.hpp"
 #include "directory/agreement.hpp"
 
@@ -11,8 +13,10 @@ namespace {
 constexpr Duration kLatestFrame = 3s;
 
 bool needs_no_order(const FrameHeader& header) {
-  constexpr std::array kCalls{Ask::kOpcode,  Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode,
-                              Ping::kOpcode, Measure::kOpcode, Drop::kOpcode};
+  constexpr std::array kCalls{Ask::kOpcode,      Canvass::kOpcode,  Append::kOpcode,
+                              Snapshot::kOpcode, Ping::kOpcode,     Measure::kOpcode,
+                              Drop::kOpcode,     FetchMap::kOpcode, OfferMap::kOpcode,
+                              kRelayOpcode,      Mend::kOpcode,     Recall::kOpcode};
   return header.kind != FrameKind::kHandshake && std::ranges::count(kCalls, header.opcode) != 0;
 }
 

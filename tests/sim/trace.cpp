@@ -98,7 +98,8 @@ void Trace::note(const std::string& line) {
 }
 
 void Trace::delivered(const std::string& from, const std::string& to, const Frame& frame) {
-  add(frame.body);
+  // A status tells memory devices apart by their addresses.
+  if (frame.header.opcode != GetStatus::kOpcode) add(frame.body);
   count_agreement(frame);
   if (!verbose_ || frame.header.kind == FrameKind::kHandshake) return;
   fmt::print("{} {}>{} [{}] {}\n", time_text(scheduler_.now()), from, to, raw(frame.header.call),

@@ -4,6 +4,7 @@
 
 #include "libclient/attributes.hpp"
 #include "libclient/file.hpp"
+#include "libclient/moves.hpp"
 
 namespace adios::sim {
 namespace {
@@ -241,6 +242,18 @@ DataOp choose_data_op(Dice& dice, Records& records, const Mix& mix) {
   return op;
 }
 
+/// The servers carry it out while the clients go on.
+void move_somewhere(World& world, const Records& records, File& file) {
+  Dice& dice = world.dice;
+  const auto some = [&dice](size_t most) { return static_cast<uint32_t>(dice.between(0, most)); };
+  const Distribution wanted{{}, kCellBytes * some(3), some(3), some(records.most_copies)};
+  const Result<> started = start_move(file.session(), file.id(), wanted);
+  if (started) world.trace.count("move");
+  world.trace.note(fmt::format("move {:x} to stripe {}, width {}, {} copies: {}", raw(file.id()),
+                               wanted.stripe_bytes, wanted.width, wanted.copies,
+                               started ? "started" : started.error().message));
+}
+
 /// Adds each kind up to `last` a random number of times.
 template <class Kind>
 std::vector<Kind> weighted(Dice& dice, Kind last, std::vector<Kind> kinds) {
@@ -257,7 +270,10 @@ Mix choose_mix(Dice& dice) {
   using Data = DataOp::Kind;
   Mix mix{weighted(dice, kRename, {kOpenOrCreate, kMakeDirectory, kRename}),
           weighted(dice, Data::kSize, {Data::kWrite, Data::kWrite, Data::kSync, Data::kRead}),
-          dice.between(2, 4), dice.below(8), dice.between(8, 24)};
+          dice.between(2, 4),
+          dice.below(8),
+          dice.between(8, 24),
+          dice.pick<size_t>({0, 1, 4})};
   std::erase(mix.name_ops, kSync);
   return mix;
 }
@@ -274,6 +290,8 @@ void contend(World& world, ClientProcess& process, Records& records, const Mix& 
     if (files.size() > kMostOpenFiles || (!files.empty() && dice.one_in(10))) {
       files.erase(files.begin());
     }
+    if (!files.empty() && dice.below(20) < mix.moves_in_twenty)
+      move_somewhere(world, records, *dice.pick(files));
     if (!files.empty() && dice.below(10) < mix.data_in_ten) {
       const FilePtr file = dice.pick(files);
       static_cast<void>(client.perform(*file, choose_data_op(dice, records, mix)));

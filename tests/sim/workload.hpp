@@ -19,6 +19,10 @@ struct Records {
   std::vector<FileId> directories;  ///< Worth trying; some may be gone.
   std::vector<FileId> files;
 
+  /// In a round that changes the island's members: the fewest homes that a partition may have.
+  std::optional<size_t> fewest_homes;
+  uint32_t most_copies = 1;  ///< The island always keeps as many servers.
+
   Stamp last_stamp = 0;
   /// A client has just been told that something is safe: a good moment for a fault.
   Task on_promise = [] {};
@@ -31,6 +35,7 @@ struct Mix {
   size_t names = 0;
   size_t data_in_ten = 0;
   size_t steps = 0;
+  size_t moves_in_twenty = 0;
 };
 Mix choose_mix(Dice& dice);
 

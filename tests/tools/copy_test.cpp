@@ -101,7 +101,7 @@ TEST_CASE("cp puts several sources into a directory, and goes on past a bad one"
   fails(shell(island, "ad_cp a b"), 1, "island path");
   fails(shell(island, "ad_cp adios:/d/a adios:/d"), 1, "the same");
   fails(shell(island, "ad_cp - adios:/d"), 1, "no name");
-  fails(shell(island, "ad_cp --copies 2 a adios:/new"), 1, "not supported");
+  fails(shell(island, "ad_cp --copies 9 a adios:/new"), 2, "at most 8");
   fails(shell(island, "ad_cp --stripe 1k adios:/d/a b"), 1, "layout");
   CHECK(ok(island.adios({"ls"})) == "d\n");
   CHECK_FALSE(fs::exists(island.scratch() / "b"));

@@ -121,7 +121,7 @@ TEST_CASE("a new file follows the options, else .vd.NAME, else its directory's d
     fails(shell(island, "ad_cp t/b adios:/d"), 0, "warning: t/.vd.b");
     CHECK(period_of("adios:/d/b") == 12);
   }
-  fails(island.adios({"layout", "set", "adios:/d/b", "--stripe=1k"}), 1, "not supported");
+  fails(island.adios({"layout", "set", "adios:/d/b", "--clear"}), 1, "a file always has a layout");
   fails(island.adios({"layout", "set", "adios:/d"}), 2, "--clear");
   ok(island.adios({"layout", "set", "adios:/d", "--clear"}));
   CHECK_THAT(ok(island.adios({"layout", "show", "adios:/d"})), Contains("no default layout"));

@@ -63,6 +63,8 @@ Ward::State Ward::tend() {
     Result<LocalServer> fresh = LocalServer::start(probe_.file, server_.name());
     fresh ? void(server_ = std::move(fresh).take()) : plan_restart(fresh.error());
   }
+  // The island has gone on, so the stop was not meant for all.
+  missed_ &= is_recent(stop_noted_);
   return missed_ ? State::kMissed : State::kRunning;
 }
 
@@ -83,7 +85,10 @@ void Ward::note_stop() {
 
 void Ward::stop() {
   if (server_.check_running()) ::kill(server_.pid(), SIGTERM);
-  while (server_.check_running()) std::this_thread::sleep_for(5ms);
+  for (const Instant limit = Clock::now() + kSettlingTime; server_.check_running();
+       std::this_thread::sleep_for(5ms)) {
+    if (Clock::now() >= limit) ::kill(server_.pid(), SIGKILL);
+  }
 }
 
 }  // namespace adios::tools

@@ -22,7 +22,7 @@ class Ward {
   State tend();
   /// Some server of the island has just stopped.
   void note_stop();
-  /// Tells it to stop, and waits for that.
+  /// Tells it to stop, and waits for that. One that hangs is killed.
   void stop();
 
   pid_t pid() const { return server_.pid(); }

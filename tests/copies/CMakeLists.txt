@@ -1,0 +1,1 @@
+adios_test(copies adios_test_island adios_libclient)
