@@ -76,6 +76,7 @@ Result<std::vector<DeviceId>> add_copies(const Roster& roster, Layout& layout, u
   for (size_t index = 0; index < layout.slots.size(); ++index) {
     std::vector<DeviceId>& devices = layout.slots[index].devices;
     std::vector<const ServerInfo*> taken;
+    taken.reserve(copies);
     for (const DeviceId device : devices) taken.push_back(ADIOS_TRY(roster.place(device)).server);
     while (devices.size() < copies) {
       std::optional<std::tuple<bool, bool, int, int, uint64_t, DeviceId, const ServerInfo*>> best;

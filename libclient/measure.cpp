@@ -17,6 +17,7 @@ Result<uint64_t> measure_size(Session& session, const Record& record,
   const Generation generation = record.contents.generation;
   const Measure question{id, std::max(raw(generation), raw(arrangement.revision))};
   std::vector<Part> parts;
+  parts.reserve(arrangement.layout.slots.size());
   for (uint32_t slot = 0; slot < arrangement.layout.slots.size(); ++slot) {
     parts.push_back({arrangement.primary(slot)});
   }

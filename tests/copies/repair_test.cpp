@@ -217,7 +217,7 @@ TEST_CASE("repair starts by itself, sends only what changed, and keeps holes") {
   await_repair(*session, "/f");
   require_equal_copies(*session, "/f");
   CHECK(counted_by_servers(*session, &ServerCounters::mended_bytes) <= 256 * kKiB);
-  CHECK(allocated_bytes(island, id) < 2 * 6 * kMiB);
+  CHECK(allocated_bytes(island, id) < 12 * kMiB);
 }
 
 TEST_CASE("reads spread over the copies, which lie evenly on different servers") {
