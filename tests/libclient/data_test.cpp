@@ -286,22 +286,23 @@ TEST_CASE("servers that own none of a read are not asked") {
 TEST_CASE("pieces of 5 and 7 bytes cost a disk call and a message for each buffer") {
   FOR_EACH_ROUTE();
   const TestIsland island(2);
-  const SessionPtr session = island.connect({{"routing", route}});
+  // No lease is renewed meanwhile.
+  const SessionPtr session = island.connect({{"routing", route}, {"timeout", "600s"}});
   const Bytes content = random_bytes(12 * kMiB, 8);
   const uint64_t buffers = content.size() / session->settings().tuning.data_buflen;
   put(session, "/f", {}, layout("five-seven"));
-  await_silence(*session);  // The first elections are over.
   const FilePtr file = open_to_change(session, "/f");
   for (const bool writing : {true, false}) {
     const Counters before = server_counters(*session);
+    const uint64_t received = must(session->counters()).traffic.messages_received;
     writing ? must(file->write(0, content)) : require_read(*file, 0, content.size(), content);
+    // Of both servers together. What they say to each other about the record depends on the time.
+    CHECK(must(session->counters()).traffic.messages_received - received <= 2 * buffers + 8);
     for (const auto& [name, now] : server_counters(*session)) {
       CAPTURE(writing, name);
       const ServerCounters& then = before.at(name);
       CHECK(now.disk_calls > then.disk_calls);
       CHECK(now.disk_calls - then.disk_calls <= buffers);
-      // A write's buffer is pulled and acknowledged; a few messages are about the record.
-      CHECK(now.traffic.messages_sent - then.traffic.messages_sent <= 2 * buffers + 8);
     }
   }
 }

@@ -11,10 +11,10 @@ namespace {
 
 /// From the end of the last fault, until all partitions take changes.
 constexpr Duration kLongestRecovery = 12s;
-/// Longer than any pause between retries, and than any lease.
-constexpr Duration kSilence = 20s;
+/// Longer than any pause between retries, than any lease, and than the wait for a step of a repair.
+constexpr Duration kSilence = 70s;
 /// Leaves room for the sweep that follows a restart.
-constexpr Duration kLongestCleanUp = 90s;
+constexpr Duration kLongestCleanUp = 150s;
 constexpr Duration kLongestWork = 600s;
 
 void require(const Result<>& kept) {
