@@ -73,11 +73,14 @@ static void act_as_child(void) {
   EXPECT(ADIOS_File_open(bh, "in", AD_MODE_RDONLY, NULL, &fh) == ADIOS_ERR_BAD_HANDLE);
   EXPECT(ADIOS_Disconnect(bh) == ADIOS_ERR_BAD_HANDLE);
 
+  // ThreadSanitizer gives up when a new thread gets the id that one of the parent's had.
+#ifndef __SANITIZE_THREAD__
   GA_ID own = 0;
   OK(ADIOS_Connect(NULL, NULL, -1, &own));
   OK(ADIOS_File_open(own, "in", AD_MODE_RDONLY, NULL, &fh));
   OK(ADIOS_File_read(fh, -1, &byte, 1));
   OK(ADIOS_Disconnect(own));
+#endif
   exit(0);
 }
 

@@ -41,10 +41,13 @@ static void try_in_child(void) {
   fflush(stdout);
   const pid_t child = fork();
   if (child == 0) {
+    if (ADIOS_File_write(file, 0, "child", 5) == ADIOS_SUCCESS) exit(1);
+    /* ThreadSanitizer gives up when a new thread gets the id that one of the parent's had. */
+#ifndef __SANITIZE_THREAD__
     GA_ID again;
-    const int written = ADIOS_File_write(file, 0, "child", 5);
-    const int connected = ADIOS_Connect(NULL, NULL, 0, &again);
-    exit(written != ADIOS_SUCCESS && connected != ADIOS_SUCCESS ? 0 : 1);
+    if (ADIOS_Connect(NULL, NULL, 0, &again) == ADIOS_SUCCESS) exit(1);
+#endif
+    exit(0);
   }
   int status = 1;
   waitpid(child, &status, 0);
