@@ -13,6 +13,16 @@ bool is_news(const Error& error) {
   return error.code == Code::kStale || error.code == Code::kNotFound;
 }
 
+/// kStale if the arrangement has changed.
+Result<> check_unmoved(Session& session, FileId file, Revision known, const Error& failure) {
+  // Bytes are called lost only on the word of the record: they may just have moved.
+  const bool must_know = failure.code == Code::kLost;
+  const Result<Record> record =
+      session.ask(file, GetRecord{file, known}, session.patience() / (must_know ? 1 : 20));
+  if (!record && must_know) return record.error();
+  return record && record->arrangement ? fail(Code::kStale) : Result<>();
+}
+
 }  // namespace
 
 Result<> Detour::persevere(const Attempt& attempt, const Remedy& remedy) {
@@ -36,7 +46,8 @@ Result<> Detour::persevere(const Attempt& attempt, const Remedy& remedy) {
       other_way = remedy(error, now, *deadline - session_.now() < patience / 2);
     // The file may have left a server that is now gone.
     if (other_way && !*other_way && (is_last || (tries > 1 && std::has_single_bit(tries)))) {
-      if (const Result<> same = look_again(); !same) other_way = same.error();
+      if (const Result<> same = check_unmoved(session_, file_, arrangement_.revision, error); !same)
+        other_way = same.error();
     }
     if (!other_way) return Error{other_way.error().code, error.message, uncertain};
     if (is_last && !*other_way) return error;
@@ -44,12 +55,6 @@ Result<> Detour::persevere(const Attempt& attempt, const Remedy& remedy) {
     if (!*other_way) session_.pause(retry_pause(tries));
     now = {false, std::max<Duration>(*deadline - session_.now(), retry_pause(0))};
   }
-}
-
-Result<> Detour::look_again() {
-  const Result<Record> record =
-      session_.ask(file_, GetRecord{file_, arrangement_.revision}, session_.patience() / 20);
-  return record && record->arrangement ? fail(Code::kStale) : Result<>();
 }
 
 ServerId Detour::server_of(const FragmentCopy& copy) const {

@@ -35,7 +35,6 @@ class Detour {
   using Remedy = std::function<Result<bool>(const Error&, const Try&, bool late)>;
 
   Result<> persevere(const Attempt& attempt, const Remedy& remedy);
-  Result<> look_again();
   ServerId server_of(const FragmentCopy& copy) const;
   void probe(const FragmentCopies& copies);
   FragmentCopy choose(uint32_t slot, uint64_t turn);

@@ -44,10 +44,10 @@ Result<> Server::start() {
     return true;
   };
   for (const Opcode opcode :
-       {Join::kOpcode, GetStatus::kOpcode, GetLoad::kOpcode, Ask::kOpcode, Measure::kOpcode,
-        Drop::kOpcode, Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode, Ping::kOpcode,
-        GetCycle::kOpcode, Relay::kOpcode, Mend::kOpcode, FetchMap::kOpcode, OfferMap::kOpcode,
-        AdoptFolders::kOpcode}) {
+       {Join::kOpcode, Befriend::kOpcode, GetStatus::kOpcode, GetLoad::kOpcode, Ask::kOpcode,
+        Measure::kOpcode, Drop::kOpcode, Canvass::kOpcode, Append::kOpcode, Snapshot::kOpcode,
+        Ping::kOpcode, GetCycle::kOpcode, Relay::kOpcode, Mend::kOpcode, FetchMap::kOpcode,
+        OfferMap::kOpcode, AdoptFolders::kOpcode}) {
     endpoint_.on_raw(opcode, not_yet);
   }
   ADIOS_TRY(endpoint_.listen(parts_.self.address));
