@@ -20,3 +20,25 @@ function(adios_test name)
   catch_discover_tests(test_${name} TEST_PREFIX "${name}."
                        PROPERTIES TIMEOUT 300 SKIP_REGULAR_EXPRESSION SKIPPED:)
 endfunction()
+
+# adios_interface_library(NAME headers...)
+# The shared library adios-island-NAME over the C++ client, from the sources in the current folder.
+# It exports what the folder's exports.map lists, and its public headers go to include/.
+function(adios_interface_library name)
+  foreach(header ${ARGN})
+    configure_file(${header} ${PROJECT_BINARY_DIR}/include/${header} COPYONLY)
+  endforeach()
+  set(target adios-island-${name})
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  add_library(${target} SHARED ${sources})
+  target_include_directories(${target} INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>)
+  target_link_libraries(${target} PRIVATE adios_libclient)
+
+  # nodelete: a connection's thread may still run this code when a program unloads the library.
+  set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+  target_link_options(${target} PRIVATE LINKER:--version-script=${exports} LINKER:-z,nodelete)
+  set_target_properties(${target} PROPERTIES
+                        VERSION ${PROJECT_VERSION}
+                        SOVERSION ${PROJECT_VERSION_MAJOR}
+                        LINK_DEPENDS ${exports})
+endfunction()

@@ -3,48 +3,23 @@
 #include <array>
 #include <bit>
 #include <charconv>
-#include <deque>
 #include <fstream>
 
 #include "common/random.hpp"
 #include "common/text.hpp"
 #include "libclient/group.hpp"
-#include "libclient/islands.hpp"
+#include "libclient/interface.hpp"
 #include "libclient/mpiio/errors.hpp"
 
 namespace adios::mpiio {
 namespace {
 
-constexpr std::array<std::string_view, 1> kPrefixes{"adios:"};
+constexpr std::array<std::string_view, 2> kPrefixes{"adios:", "bpfs:"};
 
 constexpr const char* kWidthHint = "striping_factor";
 constexpr const char* kStripeHint = "striping_unit";
 constexpr const char* kLayoutHint = "adios_layout";
 constexpr const char* kModeHint = "file_perm";
-
-/// Changes when ADIOS_MPI_Init points the process to another island.
-std::string configured_island() {
-  const char* const file = std::getenv("ADIOS_CONF");
-  const char* const start = std::getenv("ADIOS_JOB_START");
-  return fmt::format("{} {}", file != nullptr ? file : "", start != nullptr ? start : "");
-}
-
-/// Connections last until the process ends. Settings that cannot be read are tried again next time.
-Islands& islands() {
-  static std::mutex mutex;
-  static auto& known = *new std::deque<Islands>();  // Open files may use the earlier ones.
-  static std::optional<std::string> fault;
-  static std::string configured;
-  const std::lock_guard lock(mutex);
-  const bool is_same =
-      std::exchange(configured, configured_island()) == configured_island() && !known.empty();
-  if (is_same && !fault) return known.back();
-  Result<Settings> settings = load_settings("");
-  const auto now = settings ? std::nullopt : std::optional(settings.error().message);
-  if (!is_same || now != fault) known.emplace_back(std::move(settings));
-  fault = now;
-  return known.back();
-}
 
 Result<OpenOptions> options_of(int amode) {
   constexpr unsigned kAccessModes = MPI_MODE_RDONLY | MPI_MODE_WRONLY | MPI_MODE_RDWR;
@@ -190,7 +165,8 @@ Result<std::pair<SessionPtr, Path>> resolve_name(std::string name) {
   if (name.starts_with(kNameGuard) && is_island_name(name.c_str() + kNameGuard.size())) {
     name.erase(0, kNameGuard.size());
   }
-  auto resolved = islands().resolve(name);
+  if (is_island_name(name.c_str())) name.replace(0, name.find(':') + 1, kPrefixes.front());
+  auto resolved = configured_islands().resolve(name);
   // Whatever keeps the island away, it must not pass for a missing file.
   if (!resolved) return Error{Code::kUnreachable, resolved.error().message}.within(printable(name));
   return resolved;
