@@ -39,6 +39,7 @@ constexpr std::array kRareEvents{"snapshot",
                                  "dead server removed",
                                  "removed server came back",
                                  "very slow disks",
+                                 "write past a reader",
                                  "move",
                                  "rebalanced",
                                  "file restriped"};

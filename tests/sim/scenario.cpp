@@ -144,6 +144,11 @@ uint32_t Scenario::run() {
     play_round();
     check_round();
   }
+  if (world_.settings.tuning.layout.copies > 1 && dice_.one_in(2)) {
+    run_client("a write past a reader", kLongestWork,
+               [&](ClientProcess& process) { write_past_a_reader(world_, process, records_); });
+    check_round();
+  }
   if (dice_.one_in(25)) elect_on_slow_disks();
   world_.scheduler.run_for(25h);
   await_silence();

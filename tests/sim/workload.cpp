@@ -263,6 +263,33 @@ std::vector<Kind> weighted(Dice& dice, Kind last, std::vector<Kind> kinds) {
   return kinds;
 }
 
+/// Parts `hosts` from all others, for as long as it lives.
+class Split {
+ public:
+  Split(Network& network, const std::vector<NetworkHost*>& hosts) : network_(network) {
+    for (NetworkHost& other : network.hosts()) {
+      if (std::ranges::count(hosts, &other) != 0) continue;
+      for (NetworkHost* host : hosts)
+        routes_.insert(routes_.end(), {{host, &other}, {&other, host}});
+    }
+    for (const auto& [from, to] : routes_) network_.cut(*from, *to);
+  }
+  Split(const Split&) = delete;
+  Split& operator=(const Split&) = delete;
+  ~Split() {
+    for (const auto& [from, to] : routes_) network_.mend(*from, *to);
+  }
+
+ private:
+  Network& network_;
+  std::vector<std::pair<NetworkHost*, NetworkHost*>> routes_;
+};
+
+NetworkHost& host_of(World& world, Session& session, DeviceId device) {
+  const std::string& name = must(session.roster().place(device)).server->name;
+  return std::ranges::find(world.servers, name, &ServerHost::name)->host();
+}
+
 }  // namespace
 
 Mix choose_mix(Dice& dice) {
@@ -306,6 +333,40 @@ void contend(World& world, ClientProcess& process, Records& records, const Mix& 
       }
     }
   }
+}
+
+void write_past_a_reader(World& world, ClientProcess& process, Records& records) {
+  const SessionPtr session = must(process.connect(Routing::kDirect));
+  Client writer(world, process, records, session);
+  NameOp creation{NameOp::Kind::kCreate, {kRootDirectory, "watched"}};
+  must(writer.perform(creation));
+  File& file = *writer.open_files().back();
+  const auto write = [&] {
+    return writer.perform(file, {DataOp::Kind::kWrite, {}, 0, 1, ++records.last_stamp});
+  };
+  must(write());
+
+  bool is_reading = false;
+  bool may_end = false;
+  ClientProcess& other = world.clients.emplace_back(world, [&](ClientProcess& self) {
+    const SessionPtr own = must(self.connect(Routing::kDirect));
+    const FilePtr watched = must(File::open(own, path_of(creation.name), {.read = true}));
+    Client reader(world, self, records, own);
+    for (; !may_end; self.sleep(kBeat / 3)) {
+      static_cast<void>(reader.perform(*watched, {DataOp::Kind::kRead, {}, 0, 1}));
+      is_reading = true;
+    }
+  });
+  while (!is_reading) process.sleep(kBeat);
+  process.sleep(world.dice.up_to(kRecordLease));
+  {
+    const DeviceId copy = world.dice.pick(file.layout().slots.at(0).devices);
+    const Split split(world.network, {&other.host(), &host_of(world, *session, copy)});
+    if (write()) world.trace.count("write past a reader");
+    process.sleep(kRecordLease);
+  }
+  may_end = true;
+  while (!other.has_ended()) process.sleep(kBeat);
 }
 
 void add_ballast(ClientProcess& process) {

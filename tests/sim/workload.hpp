@@ -43,6 +43,8 @@ Mix choose_mix(Dice& dice);
 
 /// Random operations on a few names.
 void contend(World& world, ClientProcess& process, Records& records, const Mix& mix);
+/// Rewrites a cell while one of its copies is cut off, together with a reader.
+void write_past_a_reader(World& world, ClientProcess& process, Records& records);
 /// Gives the root's partition rows for a snapshot of several pieces, and a log that gets trimmed.
 void add_ballast(ClientProcess& process);
 /// Ends once each partition has taken a change.
