@@ -47,6 +47,7 @@ constexpr std::array kMeanings{
     Meaning{Code::kNoAttribute, ENODATA, "no such attribute"},
     Meaning{Code::kMemberLost, EOWNERDEAD, "a member of the group died"},
     Meaning{Code::kAgain, EAGAIN, "another change is under way"},
+    Meaning{Code::kMismatch, EINVAL, "the members of the group made different calls"},
 };
 
 Meaning meaning_of(Code code) {

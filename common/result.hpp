@@ -43,6 +43,7 @@ enum class Code : uint16_t {
   kNoAttribute = 27,
   kMemberLost = 28,  ///< A member of a group died.
   kAgain = 29,       ///< In the middle of a change: nothing was done, and a retry will do.
+  kMismatch = 30,    ///< The members of a group made different calls.
 };
 
 int to_errno(Code code);
