@@ -1,7 +1,9 @@
 #include "libclient/interface.hpp"
 
+#include <charconv>
 #include <cstdlib>
 #include <deque>
+#include <fstream>
 
 namespace adios {
 namespace {
@@ -34,6 +36,18 @@ Islands& configured_islands() {
   if (!is_same || fault != known.fault) known.all.emplace_back(std::move(settings));
   known.fault = fault;
   return known.all.back();
+}
+
+uint32_t process_umask() {
+  constexpr std::string_view kField = "Umask:\t";
+  uint32_t mask = 022;
+  std::ifstream status("/proc/self/status");
+  for (std::string line; std::getline(status, line);) {
+    if (line.starts_with(kField)) {
+      std::from_chars(line.data() + kField.size(), line.data() + line.size(), mask, 8);
+    }
+  }
+  return mask;
 }
 
 }  // namespace adios

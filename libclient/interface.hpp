@@ -30,6 +30,9 @@ T& per_process() {
 /// so until the process ends. Settings that cannot be read are tried again by the next call.
 Islands& configured_islands();
 
+/// Without changing it for a moment, as umask(2) would, which other threads would notice.
+uint32_t process_umask();
+
 /// Runs `body`, which returns a Result, and turns exceptions into errors.
 template <class Body>
 auto without_exceptions(const Body& body) -> decltype(body()) {

@@ -3,7 +3,6 @@
 #include <array>
 #include <bit>
 #include <charconv>
-#include <fstream>
 
 #include "common/random.hpp"
 #include "common/text.hpp"
@@ -51,18 +50,6 @@ std::optional<uint32_t> whole_number(std::string_view text, int base) {
   uint32_t value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value, base);
   return error == std::errc() && end == text.end() ? std::optional(value) : std::nullopt;
-}
-
-/// umask(2) can only tell by changing it, which other threads would notice.
-uint32_t process_umask() {
-  constexpr std::string_view kField = "Umask:\t";
-  constexpr uint32_t kUsual = 022;
-  std::ifstream status("/proc/self/status");
-  for (std::string line; std::getline(status, line);) {
-    if (line.starts_with(kField))
-      return whole_number(line.substr(kField.size()), 8).value_or(kUsual);
-  }
-  return kUsual;
 }
 
 Result<uint32_t> hinted_mode(MPI_Info info) {
