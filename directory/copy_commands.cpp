@@ -121,8 +121,8 @@ Result<Record> revise(Context& context, Node node, const Change& change) {
 }
 
 bool has_same_slots(const Layout& one, const Layout& other) {
-  return one.stripe_bytes == other.stripe_bytes && one.views == other.views &&
-         one.slots.size() == other.slots.size();
+  return one.stripe_bytes == other.stripe_bytes && one.seed == other.seed &&
+         one.views == other.views && one.slots.size() == other.slots.size();
 }
 
 /// A slot that holds nothing changes its devices at once, even if the old ones are lost.

@@ -98,6 +98,9 @@ Result<> check_layout(const Roster& roster, const Layout& layout) {
     return fail(Code::kInvalid, "a stripe of {} bytes on {} devices is no layout",
                 layout.stripe_bytes, layout.slots.size());
   }
+  if (layout.seed != 0 && layout.stripe_bytes == 0) {
+    return fail(Code::kInvalid, "only stripes can have a seed");
+  }
   for (const Slot& slot : layout.slots) {
     std::set<ServerId> servers;
     for (const DeviceId device : slot.devices) {

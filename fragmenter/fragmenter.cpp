@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <queue>
 
 #include "fragmenter/share.hpp"
@@ -127,9 +128,10 @@ uint64_t move_share(const Pattern& view, Range range, const Pattern& slot, uint6
 
 }  // namespace
 
-Fragmenter::Fragmenter(std::vector<Pattern> patterns, uint64_t stripe_bytes)
+Fragmenter::Fragmenter(std::vector<Pattern> patterns, uint64_t stripe_bytes, uint64_t seed)
     : patterns_(std::make_shared<const std::vector<Pattern>>(std::move(patterns))),
-      stripe_bytes_(stripe_bytes) {}
+      stripe_bytes_(stripe_bytes),
+      order_(seed, slots()) {}
 
 Result<Fragmenter> Fragmenter::make(const Layout& layout) {
   if (layout.redundancy != Redundancy::kCopies) {
@@ -137,7 +139,7 @@ Result<Fragmenter> Fragmenter::make(const Layout& layout) {
                 raw(layout.redundancy));
   }
   std::vector<Pattern> patterns = ADIOS_TRY(Pattern::of_slots(layout));
-  return Fragmenter(std::move(patterns), layout.stripe_bytes);
+  return Fragmenter(std::move(patterns), layout.stripe_bytes, layout.seed);
 }
 
 uint32_t Fragmenter::slots() const { return static_cast<uint32_t>(patterns_->size()); }
@@ -181,19 +183,26 @@ void Fragmenter::for_each_run(uint64_t offset, uint64_t length,
 std::vector<uint32_t> Fragmenter::owners(const Pattern& view, Range range) const {
   const Window window = window_of(view, range);
   if (window.begin >= window.end) return {};
+  // Without stripes, or with a whole round of them, any slot may have a share.
   uint64_t first = 0;
-  uint64_t candidates = slots();
+  uint64_t stripes = kUnlimited;
   if (stripe_bytes_ != 0) {
     first = window.begin / stripe_bytes_;
-    candidates = std::min(candidates, (window.end - 1) / stripe_bytes_ - first + 1);
+    stripes = (window.end - 1) / stripe_bytes_ - first + 1;
+  }
+  std::vector<uint32_t> found;
+  if (stripes >= (order_.is_round_robin() ? 1U : 2U) * slots()) {
+    found.resize(slots());
+    std::iota(found.begin(), found.end(), 0);
+  } else {
+    for (uint64_t next = 0; next < stripes; ++next) found.push_back(order_.slot_of(first + next));
+    std::ranges::sort(found);
+    found.erase(std::ranges::unique(found).begin(), found.end());
   }
   const bool all_own = stripe_bytes_ != 0 && window.end - window.begin == range.size();
-  std::vector<uint32_t> found;
-  for (uint64_t candidate = first; candidate < first + candidates; ++candidate) {
-    const auto slot = static_cast<uint32_t>(candidate % slots());
-    if (all_own || count_share(view, pattern_of(slot), window, 1).bytes > 0) found.push_back(slot);
-  }
-  std::ranges::rotate(found, std::ranges::min_element(found));
+  std::erase_if(found, [&](uint32_t slot) {
+    return !all_own && count_share(view, pattern_of(slot), window, 1).bytes == 0;
+  });
   return found;
 }
 

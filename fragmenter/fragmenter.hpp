@@ -87,11 +87,12 @@ class Fragmenter {
   void clear(const Pattern& view, Range range, uint32_t slot, MutableByteSpan memory) const;
 
  private:
-  Fragmenter(std::vector<Pattern> patterns, uint64_t stripe_bytes);
+  Fragmenter(std::vector<Pattern> patterns, uint64_t stripe_bytes, uint64_t seed);
   const Pattern& pattern_of(uint32_t slot) const;
 
   std::shared_ptr<const std::vector<Pattern>> patterns_;
   uint64_t stripe_bytes_;
+  Shuffle order_;
 };
 
 }  // namespace adios

@@ -23,10 +23,11 @@ Result<std::optional<Distribution>> default_layout(Session& session, const Path&
   const std::optional<Placement> stored =
       ADIOS_TRY(session.ask(id, GetDefaultLayout{id}).within(directory.label()));
   if (!stored) return std::optional<Distribution>();
-  Distribution distribution{.stripe_bytes = stored->layout.stripe_bytes,
-                            .width = stored->width,
-                            .copies = stored->copies};
-  if (!stored->layout.slots.empty()) {
+  Distribution distribution{.width = stored->width, .copies = stored->copies};
+  if (stored->layout.slots.empty()) {
+    distribution.stripe_bytes = stored->layout.stripe_bytes;
+    if (stored->layout.seed != 0) distribution.seed = stored->layout.seed;
+  } else {
     ADIOS_TRY(session.learn_devices(stored->layout));
     distribution.descriptor =
         ADIOS_TRY(describe(session.roster(), id, stored->layout, stored->description)

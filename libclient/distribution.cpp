@@ -40,8 +40,12 @@ Result<DeviceId> find_device(const Roster& roster, const DescriptorDevice& wante
               server.name, printable(text), server.devices.size());
 }
 
-Result<Placement> place_described(const Roster& roster, const Descriptor& descriptor) {
+Result<Placement> place_described(const Roster& roster, Descriptor descriptor,
+                                  std::optional<uint64_t> seed) {
+  descriptor.seed = seed.value_or(descriptor.seed);
   Placement placement{.description = descriptor.description};
+  placement.layout = ADIOS_TRY(outline(descriptor));
+  placement.layout.slots.clear();
   for (const DescriptorDevice& holder : holders(descriptor)) {
     const Slot slot{{ADIOS_TRY(find_device(roster, holder))}};
     if (std::ranges::count(placement.layout.slots, slot) != 0) {
@@ -49,7 +53,6 @@ Result<Placement> place_described(const Roster& roster, const Descriptor& descri
                   printable(holder.host));
     }
     placement.layout.slots.push_back(slot);
-    placement.layout.views.push_back(*holder.view);
   }
   return placement;
 }
@@ -57,9 +60,12 @@ Result<Placement> place_described(const Roster& roster, const Descriptor& descri
 }  // namespace
 
 Result<Placement> place(const Roster& roster, const Distribution& distribution) {
-  Placement placement{{.stripe_bytes = distribution.stripe_bytes}, distribution.width};
+  Placement placement{
+      {.stripe_bytes = distribution.stripe_bytes, .seed = distribution.seed.value_or(0)},
+      distribution.width};
   if (distribution.descriptor) {
-    placement = ADIOS_TRY(place_described(roster, *distribution.descriptor).within("descriptor"));
+    placement = ADIOS_TRY(
+        place_described(roster, *distribution.descriptor, distribution.seed).within("descriptor"));
   }
   if (distribution.copies > kMaxCopies)
     return fail(Code::kLimit, "a file has at most {} copies", kMaxCopies);
@@ -76,7 +82,7 @@ Result<Placement> place(Session& session, const Distribution& distribution) {
   const bool knows_island = !session.settings().servers.empty();
   if (knows_island || own.copies != DefaultLayout().copies) placement.suggested_copies = own.copies;
   if (distribution.descriptor) return placement;
-  if (distribution.stripe_bytes == 0 && distribution.width == 0) {
+  if (distribution.stripe_bytes == 0 && distribution.width == 0 && !distribution.seed) {
     placement.layout.version = kSuggestedLayout;
   }
   if (distribution.stripe_bytes == 0 &&
@@ -93,6 +99,7 @@ Result<Descriptor> describe(const Roster& roster, FileId id, const Layout& layou
                             std::string description) {
   Descriptor descriptor{roster.map().name, fmt::format("file_{:x}", raw(id))};
   descriptor.description = std::move(description);
+  descriptor.seed = layout.seed;
   const std::vector<View> views = slot_views(layout);
   for (size_t slot = 0; slot < views.size(); ++slot) {
     const auto [server, index] = ADIOS_TRY(roster.place(layout.slots.at(slot).devices.at(0)));

@@ -12,6 +12,9 @@ struct Distribution {
   uint64_t stripe_bytes = 0;
   uint32_t width = 0;
   uint32_t copies = 0;
+  /// Deals the stripes out in a pseudo-random order, which 0 makes round-robin. A descriptor must
+  /// then be one of equal stripes, and so chooses only their size and their devices.
+  std::optional<uint64_t> seed;
 };
 
 /// Just what `distribution` asks for.

@@ -128,9 +128,13 @@ Result<> start_move(Session& session, FileId file, const Distribution& distribut
         wanted.stripe_bytes == 0 || wanted.stripe_bytes == present.stripe_bytes;
     const bool same_width =
         wanted.width == 0 || (wanted.width == present.slots.size() && present.views.empty());
-    if (!wanted.descriptor && same_stripe && same_width) {
-      return Rearrange{.goal = keeping(session.roster(), now, wanted.copies)};
+    const uint64_t seed = wanted.seed.value_or(present.seed);
+    if (!wanted.descriptor && same_stripe && same_width && (seed == 0 || present.views.empty())) {
+      Placement kept = keeping(session.roster(), now, wanted.copies);
+      kept.layout.seed = seed;
+      return Rearrange{.goal = std::move(kept)};
     }
+    if (!wanted.descriptor) wanted.seed = seed;
     if (wanted.stripe_bytes == 0) wanted.stripe_bytes = present.stripe_bytes;
     Placement goal = ADIOS_TRY(place(session, wanted));
     // The servers would find out only when it is too late to say so.

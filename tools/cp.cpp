@@ -177,8 +177,8 @@ class Copier {
   Result<Distribution> distribution_for(const Location& from, const Location& to,
                                         bool maybe_described) const {
     const Distribution plain = asked_.value_or(Distribution());
-    if (plain.descriptor || plain.stripe_bytes != 0 || plain.width != 0 || !to.session ||
-        !maybe_described)
+    if (plain.descriptor || plain.stripe_bytes != 0 || plain.width != 0 || plain.seed ||
+        !to.session || !maybe_described)
       return plain;
     const Location beside = from.sibling(kDescriptorPrefix + last_name(from.path));
     const Result<Node> found = beside.examine(Follow::kNo);
@@ -268,6 +268,7 @@ Command cp_command() {
                   {"--layout", Takes::kText, "FILE", "Lay out by this xDGDL descriptor"},
                   {"--stripe", Takes::kSize, "SIZE", "Lay out in stripes of this size"},
                   {"--width", Takes::kCount, "N", "Stripe over at most this many devices"},
+                  {"--seed", Takes::kText, "N", "Shuffle the stripes by this seed"},
                   {"--strict", Takes::kNothing, "", "Fail on a faulty .vd.NAME beside a source"},
                   {"--copies", Takes::kCount, "N", "Keep each byte on this many servers"}},
       .example = "adios cp --stripe 256k results.h5 adios:/runs/",

@@ -9,6 +9,7 @@
 #include "tools/layout_picture.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
+#include "xdgdl/seed.hpp"
 
 namespace adios::tools {
 namespace {
@@ -39,10 +40,14 @@ Result<> describe_default(const IslandPath& at, Subject& subject) {
   devices.resize(std::min({devices.size(), width, kMaxSlots}));
   subject.descriptor = ADIOS_TRY(stripe_over(std::vector(devices.size(), stripe), devices));
   subject.descriptor.island = map.name;
+  if (stored) subject.descriptor.seed = stored->seed.value_or(0);
   subject.lacks_default = !stored;
   subject.remark = fmt::format("{}new files get stripes of {} over {}, chosen for each file",
                                stored ? "" : "no default layout, so ", format_size(stripe),
                                counted(devices.size(), "device"));
+  if (subject.descriptor.seed != 0) {
+    subject.remark += fmt::format(", and shuffled by seed {}", subject.descriptor.seed);
+  }
   return {};
 }
 
@@ -79,6 +84,10 @@ std::string summary_of(const Subject& subject) {
   std::string text = counted(placement.devices.size(), "device");
   if (subject.size) text = fmt::format("{} on {}", format_size(*subject.size), text);
   if (placement.devices.size() == 1) return text;
+  if (subject.descriptor.seed != 0) {
+    return fmt::format("{}, shuffled by seed {} in rounds of {}", text, subject.descriptor.seed,
+                       counted(placement.period_bytes, "byte"));
+  }
   text += fmt::format(", repeating every {}", counted(placement.period_bytes, "byte"));
   if (placement.header_bytes > 0) text += fmt::format(" from byte {}", placement.header_bytes);
   return text;
@@ -190,6 +199,7 @@ Result<> run_show(const Arguments& arguments) {
     print_json(Json::Object{{"size", subject.size ? Json(*subject.size) : Json()},
                             {"header_bytes", placement.header_bytes},
                             {"period_bytes", placement.period_bytes},
+                            {"seed", subject.descriptor.seed},
                             {"devices", devices}});
     return {};
   }
@@ -248,6 +258,7 @@ Result<> check_layout_options(const Arguments& arguments) {
   if (arguments.has("layout") && (arguments.has("stripe") || arguments.has("width"))) {
     return fail(Code::kInvalid, "--layout goes with neither --stripe nor --width");
   }
+  if (arguments.has("seed")) ADIOS_TRY(parse_seed(arguments.text("seed")).within("--seed"));
   if (arguments.count("copies") > kMaxCopies)
     return fail(Code::kLimit, "--copies: at most {}", kMaxCopies);
   return {};
@@ -257,9 +268,11 @@ Result<std::optional<Distribution>> asked_distribution(const Arguments& argument
   Distribution distribution{.stripe_bytes = arguments.size("stripe").value_or(0),
                             .width = arguments.count("width").value_or(0),
                             .copies = arguments.count("copies").value_or(0)};
+  if (arguments.has("seed")) distribution.seed = ADIOS_TRY(parse_seed(arguments.text("seed")));
   if (arguments.has("layout")) {
     distribution.descriptor = ADIOS_TRY(load_descriptor(arguments.text("layout")));
-  } else if (!arguments.has("stripe") && !arguments.has("width") && !arguments.has("copies")) {
+  } else if (!arguments.has("stripe") && !arguments.has("width") && !arguments.has("copies") &&
+             !distribution.seed) {
     return std::optional<Distribution>();
   }
   return distribution;

@@ -96,7 +96,8 @@ Result<Placement> Placement::of(const Descriptor& descriptor) {
   std::vector<View> views;
   views.reserve(placement.devices.size());
   for (const DescriptorDevice& device : placement.devices) views.push_back(*device.view);
-  placement.patterns = ADIOS_TRY(Pattern::of_slots(views));
+  const Layout layout = ADIOS_TRY(outline(descriptor));
+  placement.patterns = ADIOS_TRY(Pattern::of_slots(layout));
 
   placement.header_bytes = std::ranges::min(views, {}, &View::skip_header).skip_header;
   uint64_t& period = placement.period_bytes;

@@ -10,22 +10,28 @@ namespace {
 
 Result<> check_set(const Arguments& arguments) {
   const bool sets = arguments.has("layout") || arguments.has("stripe") || arguments.has("width") ||
-                    arguments.has("copies");
+                    arguments.has("copies") || arguments.has("seed");
   if (sets == arguments.has("clear") || (!sets && arguments.has("recursive"))) {
     return fail(Code::kInvalid,
-                "give either --layout, --stripe, --width or --copies, or only --clear");
+                "give either --layout, --stripe, --width, --seed or --copies, or only --clear");
   }
   return check_layout_options(arguments);
 }
 
-/// The number of copies, and the rest of the layout, each stay unless they are given.
+/// The number of copies, the seed of stripes and the rest of the layout, each stay unless they are
+/// given.
 Result<> change_default(Session& session, const Path& directory,
                         std::optional<Distribution> asked) {
   const std::optional<Distribution> present = ADIOS_TRY(default_layout(session, directory));
   if (asked && present) {
     const uint32_t copies = asked->copies != 0 ? asked->copies : present->copies;
+    std::optional<uint64_t> seed = asked->seed;
+    if (!seed && !asked->descriptor) {
+      seed = present->descriptor ? present->descriptor->seed : present->seed;
+    }
     if (!asked->descriptor && asked->stripe_bytes == 0 && asked->width == 0) asked = present;
     asked->copies = copies;
+    asked->seed = seed;
   }
   return set_default_layout(session, directory, asked);
 }
@@ -72,6 +78,7 @@ Command layout_set_command() {
           .options = {{"--layout", Takes::kText, "FILE", "This xDGDL descriptor"},
                       {"--stripe", Takes::kSize, "SIZE", "Stripes of this size"},
                       {"--width", Takes::kCount, "N", "Over at most N devices"},
+                      {"--seed", Takes::kText, "N", "Shuffled by this seed; 0 is round-robin"},
                       {"--copies", Takes::kCount, "N", "On N servers each"},
                       {"-r,--recursive", Takes::kNothing, "", "Also move all below a directory"},
                       {"--clear", Takes::kNothing, "", "Remove a directory's default"}},

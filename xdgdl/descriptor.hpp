@@ -23,6 +23,7 @@ struct Descriptor {
   /// The elements that describe the data (PROCESSORS, TYPE, ALIGN), as canonical XML.
   std::string description;
   std::vector<DescriptorDevice> devices;
+  uint64_t seed = 0;  ///< As a Layout's. If not zero, the views are round-robin stripes.
 
   bool operator==(const Descriptor&) const = default;
 };
@@ -38,7 +39,11 @@ std::string to_xml(const Descriptor& descriptor);
 /// The devices that hold bytes, each with a view: the slots of the layout, in order.
 std::vector<DescriptorDevice> holders(const Descriptor& descriptor);
 
-/// The view of each slot, with the shorthand for stripes written out.
+/// Which bytes each holder has, as a layout whose slots have no devices yet. With a seed, fails
+/// unless the holders' views are equal stripes that follow one another in their order.
+Result<Layout> outline(const Descriptor& descriptor);
+
+/// The view of each slot, with the shorthand for stripes written out, as if there were no seed.
 std::vector<View> slot_views(const Layout& layout);
 
 }  // namespace adios

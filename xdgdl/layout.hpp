@@ -53,9 +53,11 @@ struct Layout {
   /// Else one for each slot. Bytes below the smallest `skip_header` belong to the first.
   std::vector<View> views;
   std::vector<Slot> slots;
+  /// Not zero, with stripes only: each round of them is in another order. See Shuffle.
+  uint64_t seed = 0;
 
   bool operator==(const Layout&) const = default;
-  ADIOS_FIELDS(version, redundancy, stripe_bytes, views, slots)
+  ADIOS_FIELDS(version, redundancy, stripe_bytes, views, slots, seed)
 };
 
 constexpr size_t kMaxSlots = 4096;

@@ -52,21 +52,48 @@ Result<std::vector<Pattern>> Pattern::of_slots(const Layout& layout) {
   if (layout.views.size() != (stripe == 0 ? slots : 0)) {
     return fail(Code::kInvalid, "a layout needs either a stripe size or one view for each slot");
   }
+  if (stripe == 0 && layout.seed != 0) return fail(Code::kInvalid, "only stripes can have a seed");
   if (stripe == 0) return of_slots(layout.views);
   if (stripe > kMaxFileBytes / slots) {
     return fail(Code::kOverflow, "{} stripes of {} bytes do not fit in 63 bits", slots, stripe);
   }
   const View first{.skip = (slots - 1) * stripe, .blocks = {Block{.count = stripe}}};
   std::vector<Pattern> patterns(slots, ADIOS_TRY(compile(first)));
-  for (size_t slot = 0; slot < slots; ++slot) patterns[slot].origin_ = slot * stripe;
+  const Shuffle order(layout.seed, static_cast<uint32_t>(slots));
+  for (uint32_t slot = 0; slot < slots; ++slot) {
+    patterns[slot].origin_ = slot * stripe;
+    if (!order.is_round_robin()) patterns[slot].shuffled_ = Shuffled{order, slot, stripe};
+  }
   return patterns;
 }
 
+// A round is below 2^63 bytes, so the end of the one that holds kMaxFileBytes fits in 64 bits.
+Stretch Pattern::Shuffled::stretch_from(uint64_t file_offset) const {
+  const uint64_t round_bytes = stripe_bytes * order.width();
+  uint64_t round = std::min(file_offset, kMaxFileBytes) / round_bytes;
+  for (; round * round_bytes < kMaxFileBytes; ++round) {
+    const uint64_t start = order.stripe_of(slot, round) * stripe_bytes;
+    if (start >= kMaxFileBytes) break;
+    if (start + stripe_bytes > file_offset) {
+      return {{.offset = start, .length = stripe_bytes}, round * stripe_bytes};
+    }
+  }
+  return {{.offset = kMaxFileBytes}, round * stripe_bytes};
+}
+
+uint64_t Pattern::Shuffled::offset_of(uint64_t index) const {
+  const uint64_t round = index / stripe_bytes;
+  if (round > kMaxFileBytes / (stripe_bytes * order.width())) return kMaxFileBytes;
+  return std::min(order.stripe_of(slot, round) * stripe_bytes + index % stripe_bytes,
+                  kMaxFileBytes);
+}
+
 bool Pattern::is_whole_file() const {
-  return origin_ == 0 && shape_->solid() && shape_->span >= kMaxFileBytes;
+  return !shuffled_ && origin_ == 0 && shape_->solid() && shape_->span >= kMaxFileBytes;
 }
 
 Stretch Pattern::stretch_from(uint64_t file_offset) const {
+  if (shuffled_) return shuffled_->stretch_from(file_offset);
   const Shape* shape = shape_.get();
   uint64_t start = origin_;
   uint64_t index = 0;
@@ -96,6 +123,7 @@ uint64_t Pattern::bytes_before(uint64_t file_offset) const {
 }
 
 uint64_t Pattern::offset_of(uint64_t index) const {
+  if (shuffled_) return shuffled_->offset_of(index);
   const Shape* shape = shape_.get();
   if (index >= shape->bytes) return kMaxFileBytes;
   uint64_t start = origin_;
@@ -115,6 +143,7 @@ uint64_t Pattern::offset_of(uint64_t index) const {
 }
 
 std::vector<Repetition> Pattern::repetitions_at(uint64_t file_offset) const {
+  if (shuffled_) return {};
   std::vector<Repetition> found;
   const Shape* shape = shape_.get();
   uint64_t start = origin_;

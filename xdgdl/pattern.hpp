@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "xdgdl/layout.hpp"
+#include "xdgdl/shuffle.hpp"
 
 namespace adios {
 
@@ -44,7 +45,7 @@ class Pattern {
   /// Those that hold from `file_offset` on, outermost first.
   std::vector<Repetition> repetitions_at(uint64_t file_offset) const;
 
-  /// The pattern is `shape()`, placed at the file offset `origin()`.
+  /// A pattern that was made of a view is `shape()`, placed at the file offset `origin()`.
   const Shape& shape() const { return *shape_; }
   uint64_t origin() const { return origin_; }
 
@@ -53,10 +54,21 @@ class Pattern {
   static Result<std::vector<Pattern>> of_slots(const std::vector<View>& views);
 
  private:
+  /// One slot's stripes of a layout with a seed. They never repeat, so no shape describes them.
+  struct Shuffled {
+    Shuffle order;
+    uint32_t slot = 0;
+    uint64_t stripe_bytes = 0;
+
+    Stretch stretch_from(uint64_t file_offset) const;
+    uint64_t offset_of(uint64_t index) const;
+  };
+
   explicit Pattern(Shape placed);
 
   std::shared_ptr<const Shape> shape_;
   uint64_t origin_ = 0;
+  std::optional<Shuffled> shuffled_;
 };
 
 }  // namespace adios

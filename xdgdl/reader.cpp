@@ -12,6 +12,7 @@
 #include "xdgdl/coverage.hpp"
 #include "xdgdl/description.hpp"
 #include "xdgdl/descriptor.hpp"
+#include "xdgdl/seed.hpp"
 #include "xdgdl/shape.hpp"
 #include "xdgdl/xml_text.hpp"
 
@@ -38,7 +39,7 @@ const Rule& rule_of(std::string_view element) {
       {"ARRAY", {{"NAME", "MAJOR", "DISTRIBUTE_ONTO"}, {"TYPE", "DIMENSION"}}},
       {"DIMENSION", {{"LOWER", "UPPER", "DISTRIBUTE", "DIST_SKALAR"}, {}}},
       {"ALIGN", {{"WHAT", "WITH"}, {}}},
-      {"ISLAND", {{"NAME"}, {"SERVER"}}},
+      {"ISLAND", {{"NAME", "SEED"}, {"SERVER"}}},
       {"SERVER", {{"HOST"}, {"DEVICE"}}},
       {"DEVICE", {{"DEVICE_ID"}, {"VIEW", "NOVIEW"}}},
       {"NOVIEW", {}},
@@ -100,6 +101,14 @@ std::string description_of(Node root) {
   return text.str();
 }
 
+Result<> read_seed(Node island, Descriptor& descriptor) {
+  const pugi::xml_attribute seed = island.attribute("SEED");
+  if (!seed) return {};
+  descriptor.seed = ADIOS_TRY(parse_seed(seed.value()));
+  ADIOS_TRY(outline(descriptor));
+  return {};
+}
+
 class Reader {
  public:
   Reader(std::string text, std::string origin)
@@ -135,6 +144,9 @@ class Reader {
     }
     if (descriptor.devices.empty()) return at(island, fail(Code::kInvalid, "has no DEVICE"));
     ADIOS_TRY(check_owners(island, descriptor));
+    if (const Result<> seeded = read_seed(island, descriptor); !seeded) {
+      return at(island, seeded.error().within("SEED"));
+    }
     return descriptor;
   }
 

@@ -64,6 +64,7 @@ std::string to_xml(const Descriptor& descriptor) {
     element.append_attribute("LENGTH") = 1;
   }
   island.append_attribute("NAME") = descriptor.island.c_str();
+  if (descriptor.seed != 0) island.append_attribute("SEED") = descriptor.seed;
 
   // The order of devices is the order of slots, so only neighbours can share a SERVER.
   pugi::xml_node server;

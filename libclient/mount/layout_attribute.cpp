@@ -5,6 +5,7 @@
 
 #include "libclient/admin.hpp"
 #include "libclient/defaults.hpp"
+#include "xdgdl/seed.hpp"
 
 namespace adios::mount {
 namespace {
@@ -17,12 +18,17 @@ Result<> parse_word(std::string_view word, Distribution& distribution) {
     distribution.stripe_bytes = ADIOS_TRY(parse_size(value));
     return {};
   }
+  if (word.starts_with("seed=")) {
+    distribution.seed = ADIOS_TRY(parse_seed(value));
+    return {};
+  }
   if (word.starts_with("width=") || word.starts_with("copies=")) {
     uint32_t& count = word.starts_with("width=") ? distribution.width : distribution.copies;
     const auto parsed = std::from_chars(value.begin(), value.end(), count);
     if (parsed.ec == std::errc() && parsed.ptr == value.end()) return {};
   }
-  return fail(Code::kInvalid, "'{}' is not stripe=SIZE, width=N or copies=N", printable(word));
+  return fail(Code::kInvalid, "'{}' is not stripe=SIZE, width=N, copies=N or seed=N",
+              printable(word));
 }
 
 Result<Distribution> parse(std::string_view value) {
@@ -33,7 +39,8 @@ Result<Distribution> parse(std::string_view value) {
   }
   std::istringstream words{std::string(value)};
   for (std::string word; words >> word;) ADIOS_TRY(parse_word(word, distribution));
-  if (distribution.stripe_bytes == 0 && distribution.width == 0 && distribution.copies == 0) {
+  if (distribution.stripe_bytes == 0 && distribution.width == 0 && distribution.copies == 0 &&
+      !distribution.seed) {
     return fail(Code::kInvalid, "it names no layout");
   }
   return distribution;
@@ -43,7 +50,7 @@ Result<> confirm_file_layout(Session& session, FileId id, const Distribution& wa
   const Distribution present{ADIOS_TRY(descriptor_of(session, itself(id)))};
   const Layout has = ADIOS_TRY(place(session.roster(), present)).layout;
   const Layout asked = ADIOS_TRY(place(session.roster(), wanted)).layout;
-  if (has.slots == asked.slots && has.views == asked.views) return {};
+  if (has == asked) return {};
   return fail(Code::kUnsupported, "an attribute does not move a file; 'adios layout set' does");
 }
 
@@ -60,8 +67,9 @@ Result<std::string> get_layout(Session& session, FileId id) {
   const std::optional<Distribution> stored = ADIOS_TRY(default_layout(session, itself(id)));
   if (!stored) return fail(Code::kNoAttribute);
   if (stored->descriptor) return to_xml(*stored->descriptor);
-  return fmt::format("stripe={} width={}{}", stored->stripe_bytes, stored->width,
-                     stored->copies == 0 ? "" : fmt::format(" copies={}", stored->copies));
+  return fmt::format("stripe={} width={}{}{}", stored->stripe_bytes, stored->width,
+                     stored->copies == 0 ? "" : fmt::format(" copies={}", stored->copies),
+                     stored->seed ? fmt::format(" seed={}", *stored->seed) : "");
 }
 
 Result<> set_layout(Session& session, FileId id, std::string_view value) {

@@ -59,11 +59,10 @@ TEST_CASE("layout set moves a file while it is read and written") {
   const TestIsland island(4);
   const SessionPtr session = island.connect();
   Churn churn(session, "/f", {.width = 1}, 3 * kMiB);
-  const std::vector<Arguments> steps{{"--copies", "2"},
-                                     {"--stripe", "5000", "--width", "3"},
-                                     {"--layout", layout_file("weighted"), "--copies", "3"},
-                                     {"--copies", "1"},
-                                     {"--stripe", "256k"}};
+  const std::vector<Arguments> steps{
+      {"--copies", "2"}, {"--stripe", "5000", "--width", "3"},
+      {"--seed", "7"},   {"--layout", layout_file("weighted"), "--copies", "3"},
+      {"--copies", "1"}, {"--stripe", "256k"}};
   for (Arguments step : steps) {
     CAPTURE(step);
     step.insert(step.begin(), {"layout", "set", "adios:/f"});

@@ -32,10 +32,16 @@ void for_all_seeds(int cases, const std::function<void(Random&)>& property) {
   CHECK(result.is<rc::detail::SuccessResult>());
 }
 
+Layout sometimes_seeded(Random& random) {
+  Layout layout = random_layout(random, 1 + random.below(4));
+  if (layout.stripe_bytes != 0 && random.below(2) == 0) layout.seed = random.next();
+  return layout;
+}
+
 /// A random request, and where the model puts its bytes.
 struct Request {
   explicit Request(Random& random)
-      : layout(random_layout(random, 1 + random.below(4))),
+      : layout(sometimes_seeded(random)),
         fragmenter(Fragmenter::make(layout).take()),
         places(model_places(layout, kFileBytes)),
         slot(static_cast<uint32_t>(random.below(layout.slots.size()))) {

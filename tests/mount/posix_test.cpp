@@ -271,6 +271,11 @@ TEST_CASE("a descriptor beside a new file, or an attribute of its directory, set
   CHECK(set_layout(mount / "d", "width=two") == EINVAL);
   REQUIRE(set_layout(mount / "d", "stripe=64k width=2") == 0);
   CHECK(layout_of(mount / "d") == "stripe=65536 width=2");
+  REQUIRE(set_layout(mount / "d", "seed=3 stripe=1k") == 0);
+  CHECK(layout_of(mount / "d") == "stripe=1024 width=0 seed=3");
+  write_file(mount / "d/shuffled", "x");
+  CHECK_THAT(layout_of(mount / "d/shuffled"), Contains("SEED=\"3\""));
+  CHECK(set_layout(mount / "d/shuffled", layout_of(mount / "d/shuffled")) == 0);
   REQUIRE(set_layout(mount / "d", layout_of(mount / "beside")) == 0);
   write_file(mount / "d/inherits", "x");
   CHECK(owners("adios:/d/inherits") == described);

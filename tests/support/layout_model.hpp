@@ -57,6 +57,23 @@ struct Place {
   uint32_t owners = 0;  ///< 1 in a sound layout.
 };
 
+/// The slot of each stripe of the round with this key, shuffled as a whole.
+inline std::vector<uint64_t> model_round(uint64_t key, uint64_t width) {
+  const auto scaled = [&](uint64_t word) { return (word >> 32U) * width >> 32U; };
+  std::vector<uint64_t> slots(width);
+  for (uint64_t slot = 0; slot < width; ++slot) slots[(slot + scaled(key)) % width] = slot;
+  SeededRandom passes(key);
+  for (int pass = 0; pass < 8; ++pass) {
+    const uint64_t word = passes.next();
+    SeededRandom coins(word);
+    for (uint64_t place = 0; place < width; ++place) {
+      const uint64_t partner = (scaled(word) + width - place) % width;
+      if (coins.next() % 2 == 1 && partner < place) std::swap(slots[place], slots[partner]);
+    }
+  }
+  return slots;
+}
+
 inline std::vector<Place> model_places(const Layout& layout, uint64_t file_bytes) {
   std::vector<Place> places(file_bytes);
   std::vector<uint64_t> stored(layout.slots.size());
@@ -64,7 +81,15 @@ inline std::vector<Place> model_places(const Layout& layout, uint64_t file_bytes
     places[offset] = {static_cast<uint32_t>(slot), stored[slot]++, places[offset].owners + 1};
   };
   if (layout.stripe_bytes != 0) {
-    for (uint64_t at = 0; at < file_bytes; ++at) give(at, at / layout.stripe_bytes % stored.size());
+    SeededRandom keys(layout.seed);
+    std::vector<uint64_t> round;
+    for (uint64_t at = 0; at < file_bytes; ++at) {
+      const uint64_t place = at / layout.stripe_bytes % stored.size();
+      if (place == 0 && at % layout.stripe_bytes == 0) {
+        round = model_round(keys.next(), stored.size());
+      }
+      give(at, layout.seed == 0 ? place : round[place]);
+    }
     return places;
   }
   uint64_t header = file_bytes;

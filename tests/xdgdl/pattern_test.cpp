@@ -145,15 +145,17 @@ TEST_CASE("huge regular layouts are checked without walking them") {
 TEST_CASE("the bytes of an encoded layout never change") {
   const Layout layout{.version = 2,
                       .views = {{1, 2, {{3, 4, 5, 6, {{7, 8, {}}}}}}},
-                      .slots = {{{DeviceId{0x1122}, DeviceId{9}}}}};
+                      .slots = {{{DeviceId{0x1122}, DeviceId{9}}}},
+                      .seed = 10};
   std::string hex;
   for (const std::byte byte : encode(layout)) hex += fmt::format("{:02x}", static_cast<int>(byte));
   CHECK(hex ==
         "02000000000000000000000000"                        // version, redundancy, stripe
         "010000000100000000000000020000000000000001000000"  // one view of one block
         "0300000000000000040000000000000005000000000000000600000000000000"
-        "010000000700000000000000080000000000000000000000"    // its nested view
-        "010000000200000022110000000000000900000000000000");  // one slot, two copies
+        "010000000700000000000000080000000000000000000000"  // its nested view
+        "010000000200000022110000000000000900000000000000"  // one slot, two copies
+        "0a00000000000000");                                // seed
   CHECK(must(decode<Layout>(encode(layout))) == layout);
 }
 
