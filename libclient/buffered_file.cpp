@@ -5,6 +5,8 @@
 #include <future>
 #include <thread>
 
+#include "libclient/block_cache.hpp"
+#include "libclient/gatherer.hpp"
 #include "libclient/task_pool.hpp"
 
 namespace adios {
@@ -35,8 +37,9 @@ struct BufferedFile::Alarm {
 };
 
 struct BufferedFile::Buffer {
-  Range range;
-  Bytes data;
+  Range range;                    ///< Of writes, their hull.
+  Bytes data;                     ///< What was fetched.
+  Gatherer writes{kBufferBytes};  ///< What is to be sent.
   bool outdated = false;
   std::shared_future<Result<ReadCount>> outcome;
 
@@ -112,11 +115,35 @@ Result<> BufferedFile::set_buffering(Buffering buffering) {
   return take_failure();
 }
 
+Result<> BufferedFile::set_cache(uint64_t bytes) {
+  ADIOS_TRY(usable());
+  if (bytes > 0) {
+    if (file_->write(0, {})) {
+      return fail(Code::kInvalid, "{}: only a read-only handle can have a cache", file_->label());
+    }
+    ADIOS_TRY(file_->read(0, {}));  // Is it open for reading?
+  }
+  const std::lock_guard lock(mutex_);
+  cache_ = bytes > 0 ? std::make_shared<BlockCache>(file_, bytes) : nullptr;
+  return {};
+}
+
+ClientCacheCounts BufferedFile::cache_counts() const {
+  if (!usable()) return {};
+  const std::lock_guard lock(mutex_);
+  return cache_ ? cache_->counts() : ClientCacheCounts{};
+}
+
 Result<ReadCount> BufferedFile::read(uint64_t position, MutableByteSpan memory,
                                      const FileView& view) {
   ADIOS_TRY(usable());
   const bool plain = view.pattern().is_whole_file() && !file_->atomic();
   std::unique_lock lock(mutex_);
+  if (plain && cache_ && !fetched_at(position)) {
+    const std::shared_ptr<BlockCache> cache = cache_;
+    lock.unlock();
+    return cache->read(position, memory);
+  }
   // A write beyond the range counts too: it turns the end of the file into a hole.
   await_writes({position, UINT64_MAX});
   if (plain && buffering_.read_ahead) read_ahead(range_at(position, memory.size()));
@@ -202,6 +229,7 @@ BufferedFile::BufferPtr BufferedFile::fetched_at(uint64_t offset) const {
 }
 
 void BufferedFile::forget(Range range) {
+  if (cache_) cache_->clear();
   for (const BufferPtr& buffer : fetched_) buffer->outdated |= overlap(buffer->range, range);
   std::erase_if(fetched_, [](const BufferPtr& one) { return one->outdated && one->ended(); });
 }
@@ -220,7 +248,8 @@ Result<> BufferedFile::write(uint64_t position, ByteSpan memory, const FileView&
     const std::lock_guard lock(mutex_);
     while (!sent_.empty() && sent_.front()->ended()) await_oldest_write();
     ADIOS_TRY(take_failure());
-    if (buffering_.write_behind && plain && range.size() == memory.size() && !memory.empty() &&
+    const bool delays = buffering_.write_behind || buffering_.gather;
+    if (delays && plain && range.size() == memory.size() && !memory.empty() &&
         memory.size() < kLargeCallBytes) {
       if (ADIOS_TRY(delay(position, memory))) return {};
     }
@@ -229,7 +258,8 @@ Result<> BufferedFile::write(uint64_t position, ByteSpan memory, const FileView&
   return then_forget(range, [&] { return file_->write(position, memory, view); });
 }
 
-/// False if the buffers ran out. Those that are full end at multiples of their size, as stripes do.
+/// False if the buffers ran out. Unless they take scattered writes, those that are full end at
+/// multiples of their size, as stripes do.
 Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
   if (buffering_.timely && !alarm_is_set_) {
     if (!alarm_) {
@@ -241,22 +271,21 @@ Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
   }
   forget({offset, offset + memory.size()});
   while (!memory.empty()) {
-    if (gathering_ && gathering_->range.end != offset) send_gathered();
+    if (gathering_ && !buffering_.gather && gathering_->range.end != offset) send_gathered();
     if (!gathering_) {
       ADIOS_TRY(file_->write(0, {}));  // Is it open for writing?
       if (sent_.size() >= kMaxWriteBuffers) await_oldest_write();
       gathering_ = Buffer::make({offset, offset});
       if (!gathering_) return false;
-    } else {
-      gathering_->data.reserve(kBufferBytes);
     }
-    const ByteSpan part =
-        memory.first(std::min<uint64_t>(memory.size(), kBufferBytes - offset % kBufferBytes));
-    gathering_->data.insert(gathering_->data.end(), part.begin(), part.end());
+    Gatherer& writes = gathering_->writes;
+    const uint64_t room = buffering_.gather ? writes.room() : kBufferBytes - offset % kBufferBytes;
+    const ByteSpan part = memory.first(std::min<uint64_t>(memory.size(), room));
+    writes.add(offset, part);
+    gathering_->range = writes.hull();
     memory = memory.subspan(part.size());
     offset += part.size();
-    gathering_->range.end = offset;
-    if (offset % kBufferBytes == 0) send_gathered();
+    if (part.size() == room || writes.room() == 0) send_gathered();
   }
   return true;
 }
@@ -294,9 +323,9 @@ void BufferedFile::send_overdue() {
 void BufferedFile::send_gathered() {
   const BufferPtr buffer = std::exchange(gathering_, nullptr);
   await_writes(buffer->range);
-  buffer->start([&file = *file_, &from = *buffer]() -> Result<ReadCount> {
-    ADIOS_TRY(file.write(from.range.begin, from.data));
-    return ReadCount{.real = from.data.size()};
+  buffer->start([&file = file_, &writes = buffer->writes]() -> Result<ReadCount> {
+    ADIOS_TRY(writes.write_to(file));
+    return ReadCount{.real = writes.bytes()};
   });
   sent_.push_back(buffer);
 }
@@ -307,7 +336,7 @@ void BufferedFile::await_oldest_write() {
   const Result<ReadCount>& stored = buffer->outcome.get();
   if (stored || failure_) return;
   failure_ = stored.error().within(
-      fmt::format("delayed write of {} bytes at {}", buffer->range.size(), buffer->range.begin));
+      fmt::format("delayed write of {} bytes at {}", buffer->writes.bytes(), buffer->range.begin));
 }
 
 void BufferedFile::await_writes(Range range) {
@@ -365,6 +394,7 @@ Result<> BufferedFile::close() {
   await_writes(kEverything);
   for (const BufferPtr& buffer : fetched_) buffer->outcome.wait();
   forget(kEverything);
+  cache_.reset();
   Result<> closed = file_->close();
   return failure_ ? take_failure() : closed;
 }

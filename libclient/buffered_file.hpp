@@ -1,4 +1,4 @@
-// Read-ahead and write-behind over a File.
+// Read-ahead, write-behind and a cache over a File.
 #pragma once
 
 #include <deque>
@@ -11,9 +11,20 @@ struct Buffering {
   bool read_ahead = false;    ///< Reads that follow one another fetch what comes next.
   bool write_behind = false;  ///< A write may return once its bytes are copied.
   bool timely = false;  ///< Delayed writes set out after about kMaxDelay, even if no call follows.
+  bool gather = false;  ///< As `write_behind`, and scattered writes share a request too.
 };
 
-/// Safe from any thread. With the default `Buffering` and no `prefetch`, each call is the File's.
+/// Of the cache of one handle, since its size was last set.
+struct ClientCacheCounts {
+  uint64_t capacity_bytes = 0;
+  uint64_t used_bytes = 0;
+  uint64_t hits = 0;    ///< Reads that needed no server.
+  uint64_t misses = 0;  ///< Those that did.
+};
+
+class BlockCache;
+
+/// Safe from any thread. By default, each call is the File's.
 ///
 /// Reads see this object's own writes. They may miss what others wrote since the last `invalidate`,
 /// though the end of the file is always asked for anew. Others see a delayed write after `flush`
@@ -44,6 +55,11 @@ class BufferedFile {
   /// Flushes and invalidates.
   Result<> set_buffering(Buffering buffering);
 
+  /// Keeps up to `bytes` of what was read, in a new BlockCache that takes the place of read-ahead;
+  /// 0 for none. kInvalid for a cache on a handle that may write.
+  Result<> set_cache(uint64_t bytes);
+  ClientCacheCounts cache_counts() const;
+
   // As those of File.
   Result<ReadCount> read(uint64_t position, MutableByteSpan memory, const FileView& view = {});
   Result<> write(uint64_t position, ByteSpan memory, const FileView& view = {});
@@ -60,7 +76,7 @@ class BufferedFile {
   Result<> flush();
   /// Whether a delayed write is known to have failed, and no call has said so yet.
   bool has_failure() const;
-  /// Forgets what was fetched.
+  /// Forgets what was fetched or cached.
   void invalidate();
 
  private:
@@ -99,6 +115,7 @@ class BufferedFile {
   std::deque<BufferPtr> fetched_;  ///< Oldest first; each stays until its task has ended.
   uint64_t run_end_ = 0;           ///< Of the reads that have followed one another.
   uint64_t run_bytes_ = 0;
+  std::shared_ptr<BlockCache> cache_;
 };
 
 }  // namespace adios

@@ -56,7 +56,8 @@ enum {
   ADIOS_ERR_CANCELLED = -26,
   ADIOS_ERR_NO_ATTRIBUTE = -27,
   ADIOS_ERR_MEMBER_LOST = -28,
-  ADIOS_ERR_AGAIN = -29 /* Nothing was done, and a retry will do. */
+  ADIOS_ERR_AGAIN = -29,   /* Nothing was done, and a retry will do. */
+  ADIOS_ERR_MISMATCH = -30 /* The members of a group made different calls. */
 };
 
 /* A few words on any code. The text is static. */
@@ -117,6 +118,9 @@ int ADIOS_Dist_from_file(const char* xdgdl_path, SERVER_DIST** desc);
 int ADIOS_Dist_from_string(const char* xdgdl, SERVER_DIST** desc);
 /* Round-robin stripes over at most `width` devices. Zero, for either, means the default. */
 int ADIOS_Dist_striped(int64_t stripe_bytes, int width, SERVER_DIST** desc);
+/* As `base`, or if that is NULL the default, but each round of stripes is dealt out to the devices
+ * in another order, which follows from `seed`; 0 is round-robin. `base` must be equal stripes. */
+int ADIOS_Dist_seeded(const SERVER_DIST* base, uint64_t seed, SERVER_DIST** desc);
 /* Keeps each rank's part of `array` whole on one device of the island. */
 int ADIOS_Dist_array(GA_ID bh, const ADIOS_Array* array, SERVER_DIST** desc);
 /* As `base`, or if that is NULL the default, with each byte on `copies` servers. */
@@ -136,7 +140,12 @@ enum {
   AD_MODE_UNIQUE_OPEN = 32,     /* Others, except the group, get ADIOS_ERR_BUSY. */
   AD_MODE_EXCL = 64,            /* With CREATE: ADIOS_ERR_EXISTS if the name is taken. */
   AD_MODE_APPEND = 128,         /* The file pointer starts at the end; see ADIOS_File_write. */
-  AD_MODE_TRUNC = 512           /* Empties the file. Not with RDONLY. */
+  AD_MODE_TRUNC = 512,          /* Empties the file. Not with RDONLY. */
+  /* Share modes. An open gives ADIOS_ERR_BUSY if a handle outside its group denies it, or would be
+   * denied by it. They end with the close, or within the timeout if their process dies. */
+  AD_MODE_DENY_READ = 1024,
+  AD_MODE_DENY_WRITE = 2048,
+  AD_MODE_DENY_UNLIKE = 4096 /* Denies those with another of RDONLY, WRONLY and RDWR. */
 };
 
 /* `desc` lays out a file that this call creates; NULL means the island's default. */
@@ -268,13 +277,33 @@ int ADIOS_File_test(int req, int* flag);
 int ADIOS_File_wait(int req);
 int ADIOS_File_wait_status(int req, ADIOS_Status* status);
 
+/* Streams: the servers send a range of the view ahead of its reader
+ *
+ * A handle has at most one. It keeps the view that it started with, leaves the file pointer alone,
+ * and may miss writes that follow its start. Closing the file stops it.
+ */
+
+/* Flushes, and starts at byte `at` of the view, for `count` bytes or with -1 to the end of the
+ * file. `bytes_per_second` 0 is as fast as they are read. At most `window_bytes` (0: 8 MiB; up to 1
+ * GiB) are on their way or unread. ADIOS_ERR_BUSY if the last stream was not stopped. */
+int ADIOS_File_stream_start(int fh, int64_t at, int64_t count, int64_t bytes_per_second,
+                            int64_t window_bytes);
+/* Waits for the next `count` bytes. `*got` is less only where the stream ends, or before a failure,
+ * which all further calls report. */
+int ADIOS_File_stream_read(int fh, void* buf, int64_t count, int64_t* got);
+/* How many bytes can be read without waiting. */
+int ADIOS_File_stream_ready(int fh, int64_t* count);
+/* Drops what was not read. A read that waits gives ADIOS_ERR_CANCELLED. */
+int ADIOS_File_stream_stop(int fh);
+
 /* Hints. Without them, the library keeps no byte of a file. A handle always sees its own writes. */
 
 enum {
-  AD_HINT_RANDOM = 0,      /* The default. */
-  AD_HINT_SEQUENTIAL = 1,  /* Reads ahead, and so may miss others' writes until a flush. */
-  AD_HINT_WRITE_BEHIND = 2 /* Gathers plain writes, and sends them by the next flush. If that
-                            * fails, the next write, set_size, flush, sync or close says so. */
+  AD_HINT_RANDOM = 0,       /* The default. */
+  AD_HINT_SEQUENTIAL = 1,   /* Reads ahead, and so may miss others' writes until a flush. */
+  AD_HINT_WRITE_BEHIND = 2, /* Joins plain writes that adjoin, and sends them by the next flush.
+                             * The next write, set_size, flush, sync or close reports a failure. */
+  AD_HINT_GATHER = 4        /* Likewise, wherever they lie: 1 MiB of them travels as one list. */
 };
 
 /* Replaces the handle's hints, after sending delayed writes and forgetting what was read ahead. */
@@ -283,6 +312,56 @@ int ADIOS_File_set_hints(int fh, int hints);
 int ADIOS_File_prefetch(int fh, int64_t offset, int64_t count);
 /* Waits for the handle's requests, sends its delayed writes, and forgets what it read ahead. */
 int ADIOS_File_flush(int fh);
+
+/* Gives a handle with AD_MODE_RDONLY a new cache in this process, of at most `bytes`; 0 for none.
+ * It serves plain reads, which may miss others' writes until a flush empties it. */
+int ADIOS_File_set_client_cache(int fh, int64_t bytes);
+
+typedef struct ADIOS_Client_cache {
+  int64_t capacity; /* In bytes. */
+  int64_t used;
+  int64_t hits;   /* Reads that needed no server. */
+  int64_t misses; /* Those that did. */
+} ADIOS_Client_cache;
+
+int ADIOS_File_get_client_cache(int fh, ADIOS_Client_cache* cache);
+
+/* The file's cache on the servers that hold it
+ *
+ * It serves all clients, and changes nothing that they see. It lasts while a handle that asked for
+ * it is open; of several, the last to ask sets size and replacement.
+ */
+
+/* One of the first three, and perhaps the last. */
+enum {
+  AD_CACHE_LRU = 0,
+  AD_CACHE_FIFO = 1,
+  AD_CACHE_RANDOM = 2,
+  AD_CACHE_WRITE_BACK = 4 /* This handle's writes may stay in memory until a sync or the close,
+                           * which gives ADIOS_ERR_LOST if a server was killed meanwhile. Not for
+                           * a file with copies. */
+};
+
+/* Flushes. `bytes` is for each server; 0 takes back what this handle asked for, and so does a
+ * failure. ADIOS_ERR_LIMIT if a server would pass its `max_cache` setting. */
+int ADIOS_File_set_server_cache(int fh, int64_t bytes, int policy);
+/* Fills the free room of that cache with `count` bytes of the file; 0 means to the end. */
+int ADIOS_File_preload(int fh, int64_t offset, int64_t count);
+
+/* Summed over the servers. Hits and misses count blocks of 64 KiB. */
+typedef struct ADIOS_Server_cache {
+  int64_t capacity; /* In bytes. */
+  int64_t used;
+  int64_t dirty;
+  int64_t hits;
+  int64_t misses;
+  int64_t device_reads;
+  int64_t device_writes;
+  int servers; /* Those that have a cache for the file. */
+  int policy;  /* AD_CACHE_ */
+} ADIOS_Server_cache;
+
+int ADIOS_File_get_server_cache(int fh, ADIOS_Server_cache* cache);
 
 /* Working together
  *
@@ -314,6 +393,21 @@ int ADIOS_File_unlock(int fh, int64_t offset, int64_t count);
 /* Flushes. In atomic mode hints have no effect, and each read or write, other than of a list,
  * happens at one instant for all handles in that mode. */
 int ADIOS_File_set_atomic(int fh, int atomic);
+
+/* I/O modes: how the members' reads, writes and seeks at the file pointer fit together. */
+enum {
+  AD_IOMODE_UNIX = 0,   /* A pointer each. The only mode that is atomic. */
+  AD_IOMODE_LOG = 1,    /* The group's shared pointer; first come, first served. */
+  AD_IOMODE_SYNC = 2,   /* All make each call; their bytes lie in order of rank. */
+  AD_IOMODE_RECORD = 3, /* The same layout without waiting, if all use the same counts. */
+  AD_IOMODE_GLOBAL = 4  /* All make each call, for the same bytes, which rank 0 writes. */
+};
+/* Every member of the connection's group calls this with its handle of one file. It flushes, and
+ * from then on calls at the file pointer follow the mode, with the ranks of the first such call;
+ * they use no hints and refuse a view. In SYNC, RECORD and GLOBAL all seek together, to one offset.
+ * Members that disagree get ADIOS_ERR_MISMATCH. Once one has died or closed its handle, whatever
+ * needs them all fails. */
+int ADIOS_File_set_iomode(int fh, int iomode);
 
 /* Directories, links and attributes. Permissions are those of POSIX; no umask applies. */
 

@@ -227,6 +227,9 @@ class Layout {
   static Layout striped(int64_t stripe_bytes, int width = 0) {
     return Layout(detail::get<SERVER_DIST*>(ADIOS_Dist_striped, stripe_bytes, width));
   }
+  Layout with_seed(uint64_t seed) const {
+    return Layout(detail::get<SERVER_DIST*>(ADIOS_Dist_seeded, handle(), seed));
+  }
   Layout with_copies(int copies) const {
     return Layout(detail::get<SERVER_DIST*>(ADIOS_Dist_copies, handle(), copies));
   }
@@ -334,9 +337,33 @@ class File {
     call(ADIOS_File_unlock, offset, count);
   }
   void set_atomic(bool atomic) const { call(ADIOS_File_set_atomic, atomic ? 1 : 0); }
+  void set_iomode(int iomode) const { call(ADIOS_File_set_iomode, iomode); }
+
+  void start_stream(int64_t at = 0, int64_t count = -1, int64_t bytes_per_second = 0,
+                    int64_t window_bytes = 0) const {
+    call(ADIOS_File_stream_start, at, count, bytes_per_second, window_bytes);
+  }
+  int64_t read_stream(Memory auto&& into) const {
+    return get<int64_t>(ADIOS_File_stream_read, std::ranges::data(into), detail::bytes_in(into));
+  }
+  int64_t stream_ready() const { return get<int64_t>(ADIOS_File_stream_ready); }
+  void stop_stream() const { call(ADIOS_File_stream_stop); }
 
   void set_hints(int hints) const { call(ADIOS_File_set_hints, hints); }
   void prefetch(int64_t offset, int64_t count) const { call(ADIOS_File_prefetch, offset, count); }
+  void set_client_cache(int64_t bytes) const { call(ADIOS_File_set_client_cache, bytes); }
+  ADIOS_Client_cache client_cache() const {
+    return get<ADIOS_Client_cache>(ADIOS_File_get_client_cache);
+  }
+  void set_server_cache(int64_t bytes, int policy = AD_CACHE_LRU) const {
+    call(ADIOS_File_set_server_cache, bytes, policy);
+  }
+  void preload(int64_t offset = 0, int64_t count = 0) const {
+    call(ADIOS_File_preload, offset, count);
+  }
+  ADIOS_Server_cache server_cache() const {
+    return get<ADIOS_Server_cache>(ADIOS_File_get_server_cache);
+  }
   void flush() const { call(ADIOS_File_flush); }
   void sync() const { call(ADIOS_File_sync); }
   void close() { detail::check(ADIOS_File_close(fh_.release())); }

@@ -206,11 +206,13 @@ int ADIOS_File_seek_struct(int fh, int64_t offset, int whence) {
 
 int ADIOS_File_set_hints(int fh, int hints) {
   return with_file(fh, [&](OpenFile& open) -> Result<> {
-    if (const int unknown = hints & ~(AD_HINT_SEQUENTIAL | AD_HINT_WRITE_BEHIND); unknown != 0) {
+    constexpr int kKnownHints = AD_HINT_SEQUENTIAL | AD_HINT_WRITE_BEHIND | AD_HINT_GATHER;
+    if (const int unknown = hints & ~kKnownHints; unknown != 0) {
       return fail(Code::kInvalid, "{}: hints has unknown bits: {:#x}", open.label(), unknown);
     }
     return open.data().set_buffering({.read_ahead = (hints & AD_HINT_SEQUENTIAL) != 0,
-                                      .write_behind = (hints & AD_HINT_WRITE_BEHIND) != 0});
+                                      .write_behind = (hints & AD_HINT_WRITE_BEHIND) != 0,
+                                      .gather = (hints & AD_HINT_GATHER) != 0});
   });
 }
 
@@ -224,4 +226,23 @@ int ADIOS_File_prefetch(int fh, int64_t offset, int64_t count) {
 
 int ADIOS_File_flush(int fh) {
   return with_file(fh, [](OpenFile& open) { return open.flush(); });
+}
+
+int ADIOS_File_set_client_cache(int fh, int64_t bytes) {
+  return with_file(fh, [&](OpenFile& open) -> Result<> {
+    const uint64_t capacity = ADIOS_TRY(not_negative(bytes, "bytes").within(open.label()));
+    return open.data().set_cache(capacity);
+  });
+}
+
+int ADIOS_File_get_client_cache(int fh, ADIOS_Client_cache* cache) {
+  return with_file(fh, [&](OpenFile& open) -> Result<> {
+    ADIOS_TRY(need(cache, "cache"));
+    const ClientCacheCounts counts = open.data().cache_counts();
+    *cache = {.capacity = static_cast<int64_t>(counts.capacity_bytes),
+              .used = static_cast<int64_t>(counts.used_bytes),
+              .hits = static_cast<int64_t>(counts.hits),
+              .misses = static_cast<int64_t>(counts.misses)};
+    return {};
+  });
 }
