@@ -7,3 +7,6 @@ if(MPI_C_FOUND AND NOT ADIOS_SANITIZE)
   target_link_libraries(ad_checkpoint PRIVATE MPI::MPI_C)
   add_dependencies(ad_checkpoint adios-island-mpiio)
 endif()
+
+add_executable(ad_elements elements_ranks.c)
+target_link_libraries(ad_elements PRIVATE adios-island adios-island-edonio Threads::Threads)

@@ -103,10 +103,10 @@ Result<uint64_t> peak_resident_bytes(pid_t pid) {
   return uint64_t{std::strtoull(&status[at + kField.size()], nullptr, 10)} * kKiB;
 }
 
-Result<> reset_peak_resident() {
-  constexpr const char* kControl = "/proc/self/clear_refs";
-  const UniqueFd fd(::open(kControl, O_WRONLY | O_CLOEXEC));
-  if (!fd || ::write(fd.get(), "5", 1) != 1) return from_errno(errno, kControl);
+Result<> reset_peak_resident(pid_t pid) {
+  const std::string control = fmt::format("/proc/{}/clear_refs", pid);
+  const UniqueFd fd(::open(control.c_str(), O_WRONLY | O_CLOEXEC));
+  if (!fd || ::write(fd.get(), "5", 1) != 1) return from_errno(errno, control);
   return {};
 }
 

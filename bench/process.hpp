@@ -20,8 +20,8 @@ Result<> run_command(std::vector<std::string> words, std::vector<std::string> va
 std::vector<pid_t> processes_with_arguments(const std::vector<std::string>& words);
 
 Result<uint64_t> peak_resident_bytes(pid_t pid);
-/// Lowers this process's peak to what it holds now.
-Result<> reset_peak_resident();
+/// Lowers the process's peak to what it holds now.
+Result<> reset_peak_resident(pid_t pid);
 /// Of all its threads, in user and kernel mode.
 Result<double> cpu_seconds(pid_t pid);
 /// Disk space that only the process's open descriptors keep in use.

@@ -26,19 +26,22 @@ struct Workload {
 Result<> run_checkpoint(const Context& context);
 Result<> run_checksums(const Context& context);
 Result<> run_copies(const Context& context);
+Result<> run_elements(const Context& context);
 Result<> run_failover(const Context& context);
 Result<> run_footprint(const Context& context);
 Result<> run_sequential(const Context& context);
+Result<> run_stream(const Context& context);
 Result<> run_names(const Context& context);
 Result<> run_pieces(const Context& context);
 Result<> run_preload(const Context& context);
 
 /// In the order they run. Footprint is first, or it would count heap that others left behind.
 inline constexpr std::array kWorkloads{
-    Workload{"footprint", run_footprint}, Workload{"sequential", run_sequential},
-    Workload{"checksums", run_checksums}, Workload{"copies", run_copies},
-    Workload{"pieces", run_pieces},       Workload{"names", run_names},
-    Workload{"preload", run_preload},     Workload{"checkpoint", run_checkpoint},
+    Workload{"footprint", run_footprint},   Workload{"sequential", run_sequential},
+    Workload{"checksums", run_checksums},   Workload{"copies", run_copies},
+    Workload{"pieces", run_pieces},         Workload{"stream", run_stream},
+    Workload{"names", run_names},           Workload{"preload", run_preload},
+    Workload{"checkpoint", run_checkpoint}, Workload{"elements", run_elements},
     Workload{"failover", run_failover},
 };
 

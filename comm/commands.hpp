@@ -111,6 +111,16 @@ enum class Tenure : uint64_t {};
 /// Tells one client's requests for locks apart.
 enum class Ticket : uint64_t {};
 
+/// Whom a holder of a file keeps out, other than its group. An open gives kBusy if a holder denies
+/// it, or if it would deny a holder.
+struct Denial {
+  bool read = false;    ///< Those who read.
+  bool write = false;   ///< Those who write.
+  bool unlike = false;  ///< Those whose access is not the same: to read, to write, or both.
+
+  ADIOS_FIELDS(read, write, unlike)
+};
+
 /// How a client holds a file.
 struct Hold {
   HandleId handle{};
@@ -120,8 +130,9 @@ struct Hold {
   bool unique = false;  ///< No one outside `group` may hold the file too.
   std::string group;    ///< The handles of a file that agree on it share a pointer.
   uint32_t lease_ms = 0;
+  Denial deny;
 
-  ADIOS_FIELDS(handle, read, write, append, unique, group, lease_ms)
+  ADIOS_FIELDS(handle, read, write, append, unique, group, lease_ms, deny)
 };
 
 /// A new file's layout. The home stripes one that has no slots, and fills in what is zero.

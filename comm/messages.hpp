@@ -165,14 +165,17 @@ constexpr uint64_t kMaxInlineBytes = 64 * kKiB;
 enum class TransferId : uint64_t {};
 /// Changes when a server's host goes down with the server running: unsynced writes may be gone.
 enum class PowerCycle : uint64_t {};
+/// Changes whenever a server ends without a clean stop: what its caches held is gone. Never zero.
+enum class ServerLife : uint64_t {};
 
 /// A copy has stored something, in this cycle of its server.
 struct Witness {
   FragmentCopy copy;
   PowerCycle cycle{};
+  ServerLife held_in{};  ///< If not zero, it may be in a write-back cache only.
 
   bool operator==(const Witness&) const = default;
-  ADIOS_FIELDS(copy, cycle)
+  ADIOS_FIELDS(copy, cycle, held_in)
 };
 
 /// A failure, and the copy at which it happened, if any.

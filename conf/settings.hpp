@@ -40,6 +40,7 @@ struct Tuning {
   LogLevel log_level = LogLevel::kInfo;
   bool checksums = true;              ///< Of stored bytes.
   uint64_t repair_rate = 256 * kMiB;  ///< What a server reads in a second for repairs and moves.
+  uint64_t max_cache = 256 * kMiB;    ///< What a server gives to the caches of all files together.
   DefaultLayout layout;
 };
 

@@ -84,6 +84,11 @@ constexpr std::array kKeys{
                 return set(to.repair_rate, parse_bytes(text, kMiB, kKiB * kGiB));
               },
               [](const Tuning& from) { return write_bytes(from.repair_rate); }},
+    TuningKey{"max_cache",
+              [](Tuning& to, Text text) {
+                return set(to.max_cache, parse_bytes(text, kMiB, kKiB * kGiB));
+              },
+              [](const Tuning& from) { return write_bytes(from.max_cache); }},
     TuningKey{"layout.stripe",
               [](Tuning& to, Text text) {
                 return set(to.layout.stripe_bytes, parse_bytes(text, 1, kKiB * kGiB));

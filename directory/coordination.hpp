@@ -99,6 +99,10 @@ Result<Empty> end_ticket(Context& context, FileId file, Ticket ticket);
 void leave_group(Context& context, const Seat& seat);
 void expire_members(Context& context, FileId id, ClientId client);
 
+/// Does to one file or group what the end of the client's lease does to all that it holds.
+Result<> expire_hold(Context& context, ClientId client, FileId id);
+
+std::vector<Handler> holding_handlers();
 std::vector<Handler> lock_handlers();
 std::vector<Handler> group_handlers();
 

@@ -25,14 +25,37 @@ Result<Node> held_for_writing(Context& context, FileId file, HandleId handle) {
   return node;
 }
 
+/// Whether the share mode of `one` keeps `other` out.
+bool denies(const Hold& one, const Hold& other) {
+  return (one.deny.read && other.read) || (one.deny.write && other.write) ||
+         (one.deny.unlike && (one.read != other.read || one.write != other.write));
+}
+
+std::string_view access_of(const Hold& hold) {
+  if (hold.read && hold.write) return "reading and writing";
+  return hold.read ? "reading" : "writing";
+}
+
+Result<> check_sharing(const Hold& asked, const Hold& held) {
+  if (!asked.group.empty() && asked.group == held.group) return {};
+  if (asked.unique || held.unique) {
+    return fail(Code::kBusy, "the file is open elsewhere, and one of the opens is unique");
+  }
+  if (denies(held, asked)) {
+    return fail(Code::kBusy,
+                "the file is open elsewhere in a share mode that denies an open for {}",
+                access_of(asked));
+  }
+  if (denies(asked, held)) {
+    return fail(Code::kBusy, "the file is open elsewhere for {}, which this share mode denies",
+                access_of(held));
+  }
+  return {};
+}
+
 Result<Opened> add_holder(Context& context, Node& node, const Hold& hold) {
   if (hold.group.size() > kMaxNameBytes) return fail(Code::kNameTooLong);
-  for (const Holder& other : node.holders) {
-    if ((hold.unique || other.hold.unique) &&
-        (hold.group.empty() || hold.group != other.hold.group)) {
-      return fail(Code::kBusy, "the file is open elsewhere, and one of the opens is unique");
-    }
-  }
+  for (const Holder& other : node.holders) ADIOS_TRY(check_sharing(hold, other.hold));
   if (node.holders.size() >= kMaxHolders) {
     return fail(Code::kLimit, "a file can be open at most {} times", kMaxHolders);
   }
@@ -253,25 +276,29 @@ Result<Reserve::Reply> run(Context& context, const Reserve& command) {
   return Reserve::Reply(offset);
 }
 
+Result<> expire_hold(Context& context, ClientId client, FileId id) {
+  context.tables.erase(keys::hold(client, id));
+  if (context.tables.has(keys::group(id))) {
+    expire_members(context, id, client);
+    return {};
+  }
+  Node node = ADIOS_TRY(context.raw_node(id));
+  for (auto index = std::ssize(node.holders) - 1; index >= 0; --index) {
+    const auto holder = node.holders.begin() + index;
+    if (holder->client != client) continue;
+    if (holder->hold.write) {
+      doubt(context, node);
+      distrust_copies(context, node);
+    }
+    remove_holder(context, node, holder);
+  }
+  context.save(node);
+  return {};
+}
+
 Result<Empty> run(Context& context, const Expire& command) {
   for (const auto& row : context.tables.scan(keys::holds(command.client), SIZE_MAX)) {
-    context.tables.erase(row.key);
-    const FileId id{keys::last_number(row.key.bytes)};
-    if (context.tables.has(keys::group(id))) {
-      expire_members(context, id, command.client);
-      continue;
-    }
-    Node node = ADIOS_TRY(context.raw_node(id));
-    for (auto index = std::ssize(node.holders) - 1; index >= 0; --index) {
-      const auto holder = node.holders.begin() + index;
-      if (holder->client != command.client) continue;
-      if (holder->hold.write) {
-        doubt(context, node);
-        distrust_copies(context, node);
-      }
-      remove_holder(context, node, holder);
-    }
-    context.save(node);
+    ADIOS_TRY(expire_hold(context, command.client, FileId{keys::last_number(row.key.bytes)}));
   }
   return Empty{};
 }

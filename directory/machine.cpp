@@ -37,8 +37,9 @@ std::vector<Handler> all_handlers() {
   using enum OrderKind;
   std::vector<Handler> all{handler<TakeOver, kDurableChange>(), handler<Barrier, kDurableChange>(),
                            handler<Renew, kQuery>()};
-  for (const auto family : {name_handlers, attribute_handlers, file_handlers, intent_handlers,
-                            lock_handlers, group_handlers, copy_handlers, map_handlers}) {
+  for (const auto family :
+       {name_handlers, attribute_handlers, file_handlers, intent_handlers, lock_handlers,
+        group_handlers, copy_handlers, map_handlers, holding_handlers}) {
     for (const Handler& one : family()) {
       ADIOS_INVARIANT(std::ranges::count(all, one.opcode, &Handler::opcode) == 0);
       all.push_back(one);

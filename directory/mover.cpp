@@ -175,7 +175,7 @@ class Mover::Run : public std::enable_shared_from_this<Run> {
   void stepped(Mend job, const Result<Mend::Reply>& reply) {
     if (!blame_) blame_ = reply ? reply->blame : Blame{reply.error()};
     if (!blame_) {
-      for (const auto& [copy, cycle] : reply->witnesses) {
+      for (const auto& [copy, cycle, held_in] : reply->witnesses) {
         if (cycles_.try_emplace(copy, cycle).first->second == cycle) continue;
         blame_ = Blame{fail(Code::kAgain, "a host has gone down, with what was sent to it")};
       }

@@ -12,6 +12,25 @@ constexpr uint64_t kWholeFragment = std::numeric_limits<uint64_t>::max();
 constexpr size_t kMostSingleSyncs = 64;
 constexpr size_t kNotesInPage = 4096;
 
+/// Only a client's read is served from a cache; the others are after what the medium has.
+enum class ReadFor : uint8_t { kBytes, kBytesAndChecksum, kClient };
+
+Result<> write_out_held(FragmentCache::Entry& entry) {
+  return entry.blocks ? entry.blocks->write_out() : Result<>();
+}
+
+/// Before bytes [begin, end) change behind the cache's back.
+Result<> uncache(FragmentCache::Entry& entry, uint64_t begin, uint64_t end) {
+  ADIOS_TRY(write_out_held(entry));
+  if (entry.blocks) entry.blocks->discard(begin, end);
+  return {};
+}
+
+Result<> check_reach(const FragmentCache::Entry& entry, uint64_t end, const Fragment& fragment) {
+  return entry.blocks ? entry.blocks->check_reach(end, fragment.least_bytes)
+                      : entry.fragment.check_reach(end, fragment.least_bytes);
+}
+
 }  // namespace
 
 class Device::Parts {
@@ -20,65 +39,107 @@ class Device::Parts {
         const DeviceIdentity& identity, size_t max_open_files)
       : medium(std::move(backend), std::move(notes), identity), cache_(medium, max_open_files) {}
 
+  using Entry = FragmentCache::Entry;
+
   /// Runs `action` on the fragment as it is, with no other call on it running.
   template <class Action>
-  std::invoke_result_t<Action, OpenFragment&> alone(const FragmentName& name, Action action) {
+  std::invoke_result_t<Action, Entry&> locked(const FragmentName& name, Action action) {
     ADIOS_TRY(medium.in_service());
     const FragmentCache::Pin entry = cache_.pin(name);
     const std::lock_guard lock(entry->mutex);
-    auto outcome = action(entry->fragment);
+    auto outcome = action(*entry);
     // The loss is the error to report; if this fails, the next call meets the loss again.
     if (outcome.is(Code::kLost)) static_cast<void>(entry->fragment.recheck());
     return outcome;
   }
 
-  /// The same, once the fragment is at its generation.
+  /// The same, for an action that leaves the fragment's bytes as they are.
   template <class Action>
-  std::invoke_result_t<Action, OpenFragment&> change(const Fragment& fragment, Action action) {
-    return alone(fragment.name, [&](OpenFragment& open) -> decltype(action(open)) {
-      ADIOS_TRY(open.bring_to(fragment));
-      return action(open);
+  std::invoke_result_t<Action, OpenFragment&> alone(const FragmentName& name, Action action) {
+    return locked(name, [&](Entry& entry) { return action(entry.fragment); });
+  }
+
+  /// As `locked`, once the fragment is at its generation.
+  template <class Action>
+  std::invoke_result_t<Action, Entry&> change(const Fragment& fragment, Action action) {
+    return locked(fragment.name, [&](Entry& entry) -> decltype(action(entry)) {
+      ADIOS_TRY(entry.blocks ? entry.blocks->bring_to(fragment)
+                             : entry.fragment.bring_to(fragment));
+      return action(entry);
     });
   }
 
-  /// As `change`, but beside other such calls if the fragment needs no work first.
+  /// As `change`, but beside other such calls if the fragment needs no work first and has no
+  /// cache. So of those who miss one block, only the first goes to the medium.
   template <class Action>
-  std::invoke_result_t<Action, OpenFragment&> inspect(const Fragment& fragment, Action action) {
+  std::invoke_result_t<Action, Entry&> inspect(const Fragment& fragment, Action action) {
     ADIOS_TRY(medium.in_service());
     const FragmentCache::Pin entry = cache_.pin(fragment.name);
-    if (const std::shared_lock lock(entry->mutex); entry->fragment.is_at(fragment.generation)) {
-      auto outcome = action(entry->fragment);
+    if (const std::shared_lock lock(entry->mutex);
+        !entry->blocks && entry->fragment.is_at(fragment.generation)) {
+      auto outcome = action(*entry);
       if (!outcome.is(Code::kLost)) return outcome;
     }
     return change(fragment, action);
   }
 
   Result<Checked> read(const Fragment& fragment, std::span<const Extent> extents,
-                       MutableByteSpan packed, bool wants_checksum) {
+                       MutableByteSpan packed, ReadFor purpose) {
     const uint64_t end = ADIOS_TRY(check_extents(extents, packed.size()));
-    return inspect(fragment, [&](const OpenFragment& open) -> Result<Checked> {
-      ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
-      Result<Checked> outcome = open.read(extents, packed, wants_checksum);
+    return inspect(fragment, [&](Entry& entry) -> Result<Checked> {
+      const bool cached = entry.blocks && purpose == ReadFor::kClient;
+      if (!cached) ADIOS_TRY(write_out_held(entry));
+      ADIOS_TRY(check_reach(entry, end, fragment));
+      Result<Checked> outcome =
+          cached ? entry.blocks->read(extents, packed)
+                 : entry.fragment.read(extents, packed, purpose != ReadFor::kBytes);
       // A block that has lost its end cannot be checked, and the loss is the cause to name.
-      if (outcome.is(Code::kCorrupt)) {
-        ADIOS_TRY(open.check_reach(round_to_blocks(end), fragment.least_bytes));
-      }
+      if (outcome.is(Code::kCorrupt)) ADIOS_TRY(check_reach(entry, round_to_blocks(end), fragment));
       return outcome;
     });
   }
 
   Result<> write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed,
-                 std::optional<uint32_t> checksum) {
+                 std::optional<uint32_t> checksum, bool may_hold = false) {
     const uint64_t end = ADIOS_TRY(check_extents(extents, packed.size()));
     const SummedWrite summed = sum_write(extents, packed);
     if (checksum && summed.checksum != *checksum) {
       return fail(Code::kCorrupt, "data was damaged on its way");
     }
-    return change(fragment, [&](OpenFragment& open) -> Result<> {
+    return change(fragment, [&](Entry& entry) -> Result<> {
       if (packed.empty()) return {};
-      ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
-      return open.write(summed, end);
+      ADIOS_TRY(check_reach(entry, end, fragment));
+      if (!entry.blocks) return entry.fragment.write(summed, end);
+      return may_hold ? entry.blocks->hold(extents, packed)
+                      : entry.blocks->write_through(summed, end);
     });
+  }
+
+  Result<> set_cache(const FragmentName& name, uint64_t bytes, Replacement replacement) {
+    FragmentCache::Pin entry = cache_.pin(name);
+    {
+      const std::lock_guard lock(entry->mutex);
+      if (!entry->blocks) entry->blocks = std::make_unique<CachedBlocks>(entry->fragment);
+      // It takes no more writes, and tells so to whoever asks after them.
+      if (!medium.in_service()) entry->blocks->discard(0, kWholeFragment);
+      const Result<> resized = entry->blocks->resize(bytes, replacement);
+      if (!resized) return resized.error();
+      if (bytes == 0) entry->blocks.reset();
+    }
+    const std::lock_guard lock(cached_mutex_);
+    std::swap(cached_[name], entry);
+    if (bytes == 0) cached_.erase(name);
+    return {};
+  }
+
+  /// One fragment's failure does not keep the others from it.
+  Result<> write_out_all() {
+    const std::lock_guard lock(cached_mutex_);
+    Result<> outcome;
+    for (const auto& [name, pin] : cached_) {
+      if (Result<> written = locked(name, write_out_held); !written) outcome = std::move(written);
+    }
+    return outcome;
   }
 
   /// The next `most` fragments whose notes say that they are unsynced, since a boot that is
@@ -151,6 +212,8 @@ class Device::Parts {
   }
 
   FragmentCache cache_;
+  std::mutex cached_mutex_;
+  std::map<FragmentName, FragmentCache::Pin> cached_;  ///< The entries that have blocks.
   std::mutex round_mutex_;
   bool knows_all_unsynced_ = false;  ///< Also those that an earlier process left.
 };
@@ -172,7 +235,7 @@ Result<std::unique_ptr<Device>> Device::open(std::shared_ptr<Backend> backend,
 
 Result<uint64_t> Device::read(const Fragment& fragment, std::span<const Extent> extents,
                               MutableByteSpan packed) {
-  return ADIOS_TRY(parts_->read(fragment, extents, packed, false)).real;
+  return ADIOS_TRY(parts_->read(fragment, extents, packed, ReadFor::kBytes)).real;
 }
 
 Result<> Device::write(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed) {
@@ -181,7 +244,17 @@ Result<> Device::write(const Fragment& fragment, std::span<const Extent> extents
 
 Result<Checked> Device::read_checked(const Fragment& fragment, std::span<const Extent> extents,
                                      MutableByteSpan packed) {
-  return parts_->read(fragment, extents, packed, true);
+  return parts_->read(fragment, extents, packed, ReadFor::kBytesAndChecksum);
+}
+
+Result<Checked> Device::read_cached(const Fragment& fragment, std::span<const Extent> extents,
+                                    MutableByteSpan packed) {
+  return parts_->read(fragment, extents, packed, ReadFor::kClient);
+}
+
+Result<> Device::write_held(const Fragment& fragment, std::span<const Extent> extents,
+                            ByteSpan packed, uint32_t checksum) {
+  return parts_->write(fragment, extents, packed, checksum, true);
 }
 
 Result<> Device::write_checked(const Fragment& fragment, std::span<const Extent> extents,
@@ -190,11 +263,16 @@ Result<> Device::write_checked(const Fragment& fragment, std::span<const Extent>
 }
 
 Result<> Device::shorten(const Fragment& fragment, uint64_t bytes) {
-  return parts_->change(fragment, [&](OpenFragment& open) { return open.shorten(bytes); });
+  return parts_->change(fragment, [&](Parts::Entry& entry) -> Result<> {
+    ADIOS_TRY(uncache(entry, bytes, kWholeFragment));
+    return entry.fragment.shorten(bytes);
+  });
 }
 
 Result<> Device::punch(const Fragment& fragment, uint64_t begin, uint64_t end) {
-  return parts_->change(fragment, [&](OpenFragment& open) -> Result<> {
+  return parts_->change(fragment, [&](Parts::Entry& entry) -> Result<> {
+    OpenFragment& open = entry.fragment;
+    ADIOS_TRY(uncache(entry, begin, end));
     ADIOS_TRY(open.check_reach(end, fragment.least_bytes));
     end = std::min(end, open.size());
     return begin < end ? open.punch(begin, end) : Result<>();
@@ -202,7 +280,9 @@ Result<> Device::punch(const Fragment& fragment, uint64_t begin, uint64_t end) {
 }
 
 Result<uint64_t> Device::seek(const Fragment& fragment, uint64_t offset, bool to_data) {
-  return parts_->inspect(fragment, [&](const OpenFragment& open) -> Result<uint64_t> {
+  return parts_->inspect(fragment, [&](Parts::Entry& entry) -> Result<uint64_t> {
+    const OpenFragment& open = entry.fragment;
+    ADIOS_TRY(write_out_held(entry));
     ADIOS_TRY(open.check_reach(kWholeFragment, fragment.least_bytes));
     const uint64_t found =
         offset < open.size() ? ADIOS_TRY(open.file()->seek(offset, to_data)) : offset;
@@ -211,8 +291,10 @@ Result<uint64_t> Device::seek(const Fragment& fragment, uint64_t offset, bool to
 }
 
 Result<> Device::sync(const Fragment& fragment) {
-  return parts_->change(fragment, [&](OpenFragment& open) -> Result<> {
+  return parts_->change(fragment, [&](Parts::Entry& entry) -> Result<> {
+    OpenFragment& open = entry.fragment;
     ADIOS_TRY(open.recheck());
+    ADIOS_TRY(write_out_held(entry));
     ADIOS_TRY(open.check_reach(kWholeFragment, fragment.least_bytes));
     ADIOS_TRY(open.flush());
     return parts_->medium.sync_notes();
@@ -222,11 +304,12 @@ Result<> Device::sync(const Fragment& fragment) {
 Result<uint64_t> Device::length(const Fragment& fragment) {
   bool unstored = false;
   Result<uint64_t> length =
-      parts_->inspect(fragment, [&](const OpenFragment& open) -> Result<uint64_t> {
+      parts_->inspect(fragment, [&](const Parts::Entry& entry) -> Result<uint64_t> {
+        const OpenFragment& open = entry.fragment;
         if (open.file() != nullptr) ADIOS_TRY(open.file()->verify());
-        ADIOS_TRY(open.check_reach(kWholeFragment, fragment.least_bytes));
+        ADIOS_TRY(check_reach(entry, kWholeFragment, fragment));
         unstored = open.has_unstored_sums();
-        return open.size();
+        return entry.blocks ? entry.blocks->size() : open.size();
       });
   // Lengths are asked for when the writers are done: a good time to put the sums beyond the reach
   // of a kill. If that fails, they stay in memory, and the next sync reports it.
@@ -238,7 +321,32 @@ Result<uint64_t> Device::length(const Fragment& fragment) {
 }
 
 Result<> Device::remove(const FragmentName& name) {
-  return parts_->alone(name, [](OpenFragment& open) { return open.remove(); });
+  return parts_->locked(name, [](Parts::Entry& entry) {
+    if (entry.blocks) entry.blocks->discard(0, kWholeFragment);
+    return entry.fragment.remove();
+  });
+}
+
+Result<> Device::set_cache(const FragmentName& name, uint64_t bytes, Replacement replacement) {
+  return parts_->set_cache(name, bytes, replacement);
+}
+
+Result<CacheCounts> Device::cache_counts(const FragmentName& name) {
+  return parts_->locked(name, [](const Parts::Entry& entry) -> Result<CacheCounts> {
+    return entry.blocks ? entry.blocks->counts() : CacheCounts{};
+  });
+}
+
+Result<> Device::write_out(const FragmentName& name) {
+  return parts_->locked(name, write_out_held);
+}
+
+Result<bool> Device::preload(const Fragment& fragment, uint64_t begin, uint64_t end) {
+  return parts_->change(fragment, [&](Parts::Entry& entry) -> Result<bool> {
+    if (!entry.blocks) return fail(Code::kInvalid, "the file has no cache here to preload");
+    ADIOS_TRY(check_reach(entry, end, fragment));
+    return entry.blocks->preload(begin, end);
+  });
 }
 
 Result<std::vector<FragmentName>> Device::list(const std::optional<FragmentName>& after,
@@ -263,9 +371,10 @@ Result<bool> Device::settle() {
 }
 
 Result<> Device::close() {
-  Result<> outcome = parts_->end_round(true);
+  const Result<> written = parts_->write_out_all();
+  const Result<> synced = parts_->end_round(true);
   ADIOS_TRY(parts_->medium.sync_notes());
-  return outcome;
+  return written ? synced : written;
 }
 
 void Device::set_checksums(bool on) { parts_->medium.checksums = on; }

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/codec.hpp"
+#include "common/caching.hpp"
 #include "common/ids.hpp"
 #include "common/store.hpp"
 #include "diskmgr/backend.hpp"
@@ -66,6 +66,9 @@ struct Checked {
 /// A block that fails its checksum gives kCorrupt, naming path and offset, to a read that needs it
 /// and to a write that would keep some of its bytes. A write or punch of all its bytes mends it; a
 /// cut or punch that ends inside it succeeds, and leaves it damaged.
+///
+/// A fragment may have a cache, which every call keeps true. Only `read_cached` is served from it,
+/// and only `write_held` leaves bytes in it that the medium lacks.
 class Device {
  public:
   /// The identity that the medium carries; none if it is blank.
@@ -115,6 +118,23 @@ class Device {
   Result<bool> settle();
   /// Syncs and notes all that changed, for a clean stop. No other call may be running.
   Result<> close();
+
+  /// Makes or changes a fragment's cache of whole blocks; 0 ends it. If held writes cannot be
+  /// written out, they are kept, and so is the memory that they need.
+  Result<> set_cache(const FragmentName& name, uint64_t bytes, Replacement replacement);
+  /// Zeros if it has no cache.
+  Result<CacheCounts> cache_counts(const FragmentName& name);
+  /// As `read_checked`, through the cache if there is one.
+  Result<Checked> read_cached(const Fragment& fragment, std::span<const Extent> extents,
+                              MutableByteSpan packed);
+  /// As `write_checked`, but a cache may hold the bytes, which then die with the process.
+  Result<> write_held(const Fragment& fragment, std::span<const Extent> extents, ByteSpan packed,
+                      uint32_t checksum);
+  /// Gives the medium the writes that are held. So do `sync` and `close`.
+  Result<> write_out(const FragmentName& name);
+  /// Fills free room in the cache with bytes [begin, end). Returns whether there may be room and
+  /// bytes for more. kInvalid if there is no cache.
+  Result<bool> preload(const Fragment& fragment, uint64_t begin, uint64_t end);
 
   /// On at first. A fragment that is written while they are off carries none from then on.
   void set_checksums(bool on);

@@ -4,7 +4,7 @@
 #include <map>
 #include <shared_mutex>
 
-#include "diskmgr/open_fragment.hpp"
+#include "diskmgr/cached_blocks.hpp"
 
 namespace adios {
 
@@ -19,6 +19,7 @@ class FragmentCache {
     /// Reads run at once, and yet any of them may have to load or cut the fragment.
     std::shared_mutex mutex;
     OpenFragment fragment;
+    std::unique_ptr<CachedBlocks> blocks;  ///< Whoever sets it keeps the entry pinned.
     size_t users = 0;
   };
   struct Release {

@@ -14,9 +14,26 @@ adios_example(hello_c hello.c adios-island)
 adios_example(hello_cpp hello.cpp adios-island)
 adios_example(tiles tiles.cpp adios-island)
 adios_example(overlap overlap.cpp adios-island)
+adios_example(stream stream.cpp adios-island)
 adios_example(views views.cpp adios-island)
+adios_example(pfslib_records pfslib_records.c adios-island-pfslib)
+adios_example(frames frames.c adios-island-bpfs)
 # Library mode: the same program, with a server inside it.
 adios_example(hello_embedded hello.c adios-island-embedded)
 if(MPI_C_FOUND)
   adios_example(serving_ranks serving_ranks.c adios-island-mpi)
+endif()
+
+# Fortran is optional, so it is no language of the project.
+find_program(ADIOS_GFORTRAN gfortran)
+if(ADIOS_GFORTRAN)
+  add_custom_command(OUTPUT bricks
+                     COMMAND ${ADIOS_GFORTRAN} -O2 -o bricks ${CMAKE_CURRENT_SOURCE_DIR}/bricks.f
+                             $<$<BOOL:${ADIOS_SANITIZE}>:-fsanitize=${ADIOS_SANITIZE}>
+                             $<TARGET_LINKER_FILE:adios-island-edonio>
+                             -Wl,-rpath,$<TARGET_FILE_DIR:adios-island-edonio>
+                     DEPENDS bricks.f adios-island-edonio
+                     COMMAND_EXPAND_LISTS VERBATIM)
+  add_custom_target(example_bricks ALL DEPENDS bricks)
+  add_dependencies(examples example_bricks)
 endif()

@@ -14,6 +14,8 @@ namespace {
 
 /// A call this large keeps the servers busy by itself, and a copy would only cost.
 constexpr uint64_t kLargeCallBytes = 4 * kMiB;
+/// A list of scattered writes keeps many servers busy by itself, and fresh memory is slow to touch.
+constexpr size_t kMaxListsUnderWay = 2;
 constexpr Range kEverything{0, UINT64_MAX};
 
 constinit TaskPool pool(8);
@@ -274,7 +276,8 @@ Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
     if (gathering_ && !buffering_.gather && gathering_->range.end != offset) send_gathered();
     if (!gathering_) {
       ADIOS_TRY(file_->write(0, {}));  // Is it open for writing?
-      if (sent_.size() >= kMaxWriteBuffers) await_oldest_write();
+      const size_t most = buffering_.gather ? kMaxListsUnderWay : kMaxWriteBuffers;
+      if (sent_.size() >= most) await_oldest_write();
       gathering_ = Buffer::make({offset, offset});
       if (!gathering_) return false;
     }

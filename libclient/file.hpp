@@ -26,6 +26,9 @@ struct OpenOptions {
   /// Group::token, or any other name of up to kMaxNameBytes. The handles of a file that agree on
   /// it have a SharedPointer, and `unique` does not keep them from each other.
   std::string group;
+  /// The share mode. Like `unique`, it spares `group`, and lasts until the close or until this
+  /// client's lease runs out.
+  Denial deny;
 };
 
 struct Tenant;
@@ -102,6 +105,8 @@ class File {
  private:
   friend class Holes;
   friend class Locks;
+  friend class ReadStream;
+  friend class ServerCache;
   friend class SharedPointer;
 
   struct Chart {
@@ -222,6 +227,11 @@ class File {
   bool lapsed_ = false;  ///< It lost a lease that it relied on.
   uint64_t fenced_ = 0;
   std::map<FragmentCopy, PowerCycle> unsynced_in_;
+  /// Where writes may wait in a write-back cache, with the number of the last such witness.
+  std::map<std::pair<FragmentCopy, ServerLife>, uint64_t> held_in_;
+  uint64_t held_witnesses_ = 0;
+  std::set<ServerId> cache_servers_;  ///< Those that this handle has asked for a cache.
+  uint64_t shared_read_bytes_ = 0;
   std::optional<Error> loss_;  ///< Of acknowledged writes; the next sync or close reports it.
 };
 using FilePtr = std::shared_ptr<File>;

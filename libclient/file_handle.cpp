@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "libclient/file.hpp"
+#include "libclient/server_cache.hpp"
 
 namespace adios {
 namespace {
@@ -25,6 +26,7 @@ Hold new_hold(Session& session, const OpenOptions& options) {
   hold.append = options.append;
   hold.unique = options.unique;
   hold.group = options.group;
+  hold.deny = options.deny;
   return hold;
 }
 
@@ -139,6 +141,7 @@ Result<> File::close() {
     const std::lock_guard lock(mutex_);
     if (!std::exchange(open_, false)) return fail(Code::kBadHandle, "{}: it is closed", label_);
   }
+  const Result<> left = ServerCache(*this).leave();
   Result<Empty> removed = Empty{};
   if (delete_on_close_) {
     removed = session_->ask(place_.directory, Remove{place_.directory, place_.name, false, id_});
@@ -152,6 +155,7 @@ Result<> File::close() {
   }
   const std::lock_guard lock(mutex_);
   if (loss_) return loss_->within(label_);
+  if (!left) return left.error().within(label_);
   if (lapsed_) return lapse().within(label_);
   return removed || removed.is(Code::kNotFound) ? Result<>() : removed.error().within(label_);
 }

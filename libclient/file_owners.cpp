@@ -5,6 +5,7 @@
 #include "comm/copy_messages.hpp"
 #include "libclient/file.hpp"
 #include "libclient/measure.hpp"
+#include "libclient/server_cache.hpp"
 
 namespace adios {
 namespace {
@@ -77,6 +78,8 @@ Result<Tally> File::transfer(const Knowledge& known, TransferPlan& plan, Range r
 
 /// With the lock held.
 void File::note_cycle(const Witness& witness) {
+  if (witness.held_in != ServerLife{})
+    held_in_[{witness.copy, witness.held_in}] = ++held_witnesses_;
   PowerCycle& known = unsynced_in_.try_emplace(witness.copy, witness.cycle).first->second;
   if (std::exchange(known, witness.cycle) == witness.cycle) return;
   const Result<Roster::Place> place = session_->roster().place(witness.copy.device);
@@ -116,6 +119,7 @@ Result<> File::try_sync() {
   const ChartPtr chart = this->chart();
   const Arrangement& arrangement = chart->arrangement;
   if (record.arrangement || arrangement.revision != reported.revision) return fail(Code::kStale);
+  ADIOS_TRY(ServerCache(*this).collect_held());
 
   FragmentCopies copies;
   std::vector<Part> parts;

@@ -161,6 +161,12 @@ Result<Claim> SharedPointer::advance_to_read(uint64_t bytes, const FileView& vie
   });
 }
 
+Result<> SharedPointer::advance_to(uint64_t position) {
+  const AdvancePointer command{.bytes = position, .limit = position, .partly = true};
+  ADIOS_TRY(file_.persist([&] { return ask(command); }));
+  return {};
+}
+
 Result<ReadCount> SharedPointer::read(MutableByteSpan memory, const FileView& view) {
   const Claim claim = ADIOS_TRY(advance_to_read(memory.size(), view));
   const ReadCount count = ADIOS_TRY(file_.read(claim.position, memory.first(claim.bytes), view));

@@ -79,6 +79,8 @@ class SharedPointer {
   Result<uint64_t> advance(uint64_t bytes, const FileView& view = {});
   /// The same, but the pointer does not move past the end of the file.
   Result<Claim> advance_to_read(uint64_t bytes, const FileView& view = {});
+  /// Moves the pointer to `position`, unless it is past that already.
+  Result<> advance_to(uint64_t position);
 
   /// An advance and then the access. If the access fails, the pointer has moved all the same.
   Result<ReadCount> read(MutableByteSpan memory, const FileView& view = {});

@@ -40,7 +40,7 @@ Result<Verify::Reply> verify_stretch(Device& device, const Fragment& fragment, u
 
 DataService::DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster,
                          ServerId self, Controller& controller, Disks& disks, const Tuning& tuning,
-                         PowerCycle cycle, ServerCounters& counters)
+                         PowerCycle cycle, ServerLife life, ServerCounters& counters)
     : endpoint_(endpoint),
       roster_(roster),
       controller_(controller),
@@ -51,7 +51,8 @@ DataService::DataService(Loop& loop, Endpoint& endpoint, Router& router, const R
       shaken_(loop, router, roster, disks),
       records_(loop, router, roster, self, shaken_),
       relays_(endpoint, roster, records_, disks, cycle),
-      mender_(loop, endpoint, records_, relays_, disks, tuning.repair_rate, counters) {
+      mender_(loop, endpoint, records_, relays_, disks, tuning.repair_rate, counters),
+      caches_(loop, endpoint, records_, disks, self, life, tuning.max_cache) {
   endpoint.on<Transfer>([this](Transfer request, const Incoming& incoming) {
     on_transfer(std::move(request), incoming);
   });
@@ -114,8 +115,10 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
     return fail(Code::kInvalid, "the range is empty, or past the largest file");
   }
 
-  const auto context = std::make_shared<const StreamContext>(StreamContext{
-      records_, relays_, guest.connection, std::move(request), view, tuning_, guest.tickets});
+  const ServerLife holds_in = caches_.holds_writes(request.file, request.epoch);
+  const auto context = std::make_shared<const StreamContext>(
+      StreamContext{records_, relays_, guest.connection, std::move(request), view, tuning_,
+                    guest.tickets, holds_in});
   for (const auto& [part, here] : own) {
     std::make_shared<Stream>(context, part, *here)
         ->start(carries_data ? std::optional(incoming) : std::nullopt);
@@ -241,12 +244,13 @@ void DataService::on_drop(const Drop& request, const Incoming& incoming) {
     return incoming.answer(fail(Code::kNotPermitted));
   const Result<Disk*> here = find_disk(disks_, request.copy.device);
   if (!here) return incoming.answer(here.error());
-  const auto remove = [disk = *here, name = name_of(request.file, request.copy), incoming] {
+  const auto remove = [this, disk = *here, name = name_of(request.file, request.copy), incoming] {
     disk->run<void>(
         name, Access::kAlone, [name](Device& device) { return device.remove(name); },
         [incoming](const Result<>& removed) {
           removed ? incoming.reply(Empty{}) : incoming.answer(removed.error());
         });
+    caches_.forget(name, *disk);
   };
   if (!request.retired_by) {
     records_.drop(request.file);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "comm/hole_messages.hpp"
+#include "server/cache_service.hpp"
 #include "server/controller.hpp"
 #include "server/mender.hpp"
 #include "server/stream.hpp"
@@ -12,9 +13,10 @@ class DataService {
  public:
   DataService(Loop& loop, Endpoint& endpoint, Router& router, const Roster& roster, ServerId self,
               Controller& controller, Disks& disks, const Tuning& tuning, PowerCycle cycle,
-              ServerCounters& counters);
+              ServerLife life, ServerCounters& counters);
 
   Relays& relays() { return relays_; }
+  CacheService& caches() { return caches_; }
 
  private:
   void on_transfer(Transfer request, const Incoming& incoming);
@@ -41,6 +43,7 @@ class DataService {
   RecordCache records_;
   Relays relays_;
   Mender mender_;
+  CacheService caches_;
 };
 
 }  // namespace adios

@@ -152,6 +152,7 @@ Result<> Server::serve() {
     parts_.log(LogLevel::kWarn,
                "the host went down while the server ran; unsynced writes may be gone");
   }
+  if (self_.running_in_boot) ++self_.unclean_stops;
   self_.running_in_boot = parts_.boot;
   ADIOS_TRY(save_self());
   update_disks(me);
@@ -186,8 +187,11 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
                        on_map},
       counters_);
   controller_.emplace(endpoint_, *names_, parts_.random, *roster_, me.id, tuning.max_app);
+  const uint64_t store = raw(self_.introduction.server.store);
   data_.emplace(loop, endpoint_, names_->router(), *roster_, me.id, *controller_, disks_, tuning,
-                PowerCycle{raw(self_.introduction.server.store) + self_.power_cuts}, counters_);
+                PowerCycle{store + self_.power_cuts},
+                ServerLife{store + 2 * self_.unclean_stops},  // Odd, as the store's id is.
+                counters_);
   sweeper_.emplace(loop, endpoint_, names_->router(), *roster_, disks_, parts_.log);
   endpoint_.watch(
       [this](const ConnectionPtr& connection) {
@@ -198,6 +202,7 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
       [this](const ConnectionPtr& connection, const Error& /*reason*/) {
         controller_->closed(connection);
         data_->relays().closed(connection);
+        data_->caches().closed(connection);
         names_->link_changed(connection->peer().server, false);
       });
   endpoint_.on<GetStatus>([this](GetStatus, const Incoming& incoming) { on_status(incoming); });

@@ -57,8 +57,10 @@ class Server {
     bool devices_formatted = false;
     std::optional<uint64_t> running_in_boot;  ///< None after a clean stop.
     uint64_t power_cuts = 0;
+    uint64_t unclean_stops = 0;
 
-    ADIOS_FIELDS(format, introduction, map, id, devices_formatted, running_in_boot, power_cuts)
+    ADIOS_FIELDS(format, introduction, map, id, devices_formatted, running_in_boot, power_cuts,
+                 unclean_stops)
   };
 
   Result<> load_self();

@@ -80,7 +80,7 @@ void Stream::read(const BatchPtr& batch, Payload buffer) {
     disk_.run<Checked>(
         fragment.name, Access::kShared,
         [fragment, batch, memory = buffer.pieces[0]](Device& device) {
-          return device.read_checked(fragment, batch->extents, memory);
+          return device.read_cached(fragment, batch->extents, memory);
         },
         [this, self = shared_from_this(), batch, data = buffer](Result<Checked> got) mutable {
           if (!got) return refuse(got.error());
@@ -107,16 +107,21 @@ void Stream::store(const BatchPtr& batch, const Payload& data, uint32_t checksum
   checked([this, batch, data, checksum](const Served& served, const Fragment& fragment) {
     const auto self = shared_from_this();
     if (context_->relays.defers(fragment.name, [=] { self->store(batch, data, checksum); })) return;
+    // Other copies must never have what this one may lose.
+    const ServerLife held_in = served.arrangement().is_plain() ? context_->holds_in : ServerLife{};
     context_->relays.change(
         served, part_.copy, disk_,
-        [fragment, batch, checksum, memory = data.pieces[0]](Device& device) {
-          return device.write_checked(fragment, batch->extents, memory, checksum);
+        [fragment, batch, checksum, held_in, memory = data.pieces[0]](Device& device) {
+          return held_in != ServerLife{}
+                     ? device.write_held(fragment, batch->extents, memory, checksum)
+                     : device.write_checked(fragment, batch->extents, memory, checksum);
         },
         spread(served, part_, served.arrangement().mirrors(part_.copy.slot), batch->extents, data,
                checksum),
-        [this, self, data](const Stored& stored) {
+        [this, self, data, held_in](const Stored& stored) {
           if (stored.blame) return refuse(*stored.blame);
-          for (const Witness& witness : stored.witnesses) {
+          for (Witness witness : stored.witnesses) {
+            witness.held_in = held_in;
             if (std::ranges::count(witnesses_, witness) == 0) witnesses_.push_back(witness);
           }
           --unstored_;

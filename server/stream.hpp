@@ -15,6 +15,7 @@ struct StreamContext {
   const Tuning& tuning;
   /// Counts the client's transfers for as long as this lives.
   std::shared_ptr<void> ticket;
+  ServerLife holds_in{};  ///< Not zero for a writer that has asked for write-back.
 };
 
 /// Lives until its last callback has run. The record is checked again for each buffer, so that a

@@ -87,6 +87,8 @@ Command truncate_command();
 Command layout_command();
 Command mount_command();
 Command run_command();
+Command holds_command();
+Command release_command();
 Command fsck_command();
 Command scrub_command();
 Command heal_command();

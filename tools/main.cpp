@@ -17,12 +17,13 @@ Command adios_program() {
           .summary = "Runs and uses an ADIOS island. Island paths are written adios:/dir/file.",
           .example = "eval \"$(adios up ./island)\" && adios cp data.bin adios:/ && adios down",
           .children = {
-              up_command(),    launch_command(),    down_command(),     status_command(),
-              df_command(),    server_command(),    cp_command(),       cat_command(),
-              ls_command(),    stat_command(),      mkdir_command(),    ln_command(),
-              mv_command(),    rm_command(),        truncate_command(), layout_command(),
-              mount_command(), run_command(),       fsck_command(),     scrub_command(),
-              heal_command(),  rebalance_command(), bench_command(),
+              up_command(),    launch_command(), down_command(),     status_command(),
+              df_command(),    server_command(), cp_command(),       cat_command(),
+              ls_command(),    stat_command(),   mkdir_command(),    ln_command(),
+              mv_command(),    rm_command(),     truncate_command(), layout_command(),
+              mount_command(), run_command(),    holds_command(),    release_command(),
+              fsck_command(),  scrub_command(),  heal_command(),     rebalance_command(),
+              bench_command(),
           }};
 }
 

@@ -24,7 +24,11 @@ IslandFile::IslandFile(const Team& team, int amode, Opening opening)
       unsynced_(team.rank() == 0 && has(MPI_MODE_CREATE)),
       moved_shared_pointer_(has(MPI_MODE_APPEND)),
       view_(std::make_shared<TypedView>(make_view(0, MPI_BYTE, MPI_BYTE, "native").take())),
-      position_(opening.position) {}
+      position_(opening.position) {
+  // Reads are right without it.
+  if (opening.client_cache_bytes > 0)
+    static_cast<void>(file_.set_cache(opening.client_cache_bytes));
+}
 
 Result<> IslandFile::close() {
   background_.drain();
@@ -48,6 +52,7 @@ Result<> IslandFile::sync_own_writes() {
 
 Result<> IslandFile::sync() {
   background_.drain();
+  file_.invalidate();
   return team_.agree(sync_own_writes());
 }
 

@@ -81,7 +81,7 @@ class IslandFile {
   Team team_;
   const int amode_;
   const std::map<std::string, std::string> hints_;
-  BufferedFile file_;  ///< Without buffers.
+  BufferedFile file_;  ///< Without buffers, but perhaps with a cache.
   Background background_;
   std::atomic<bool> atomic_ = false;
   std::atomic<bool> unsynced_;

@@ -9,6 +9,7 @@
 #include "libclient/group.hpp"
 #include "libclient/interface.hpp"
 #include "libclient/mpiio/errors.hpp"
+#include "libclient/server_cache.hpp"
 
 namespace adios::mpiio {
 namespace {
@@ -19,6 +20,24 @@ constexpr const char* kWidthHint = "striping_factor";
 constexpr const char* kStripeHint = "striping_unit";
 constexpr const char* kLayoutHint = "adios_layout";
 constexpr const char* kModeHint = "file_perm";
+constexpr const char* kSeedHint = "adios_striping_seed";
+constexpr const char* kServerCacheHint = "adios_server_cache";
+constexpr const char* kReplacementHint = "adios_replacement";
+constexpr const char* kWriteBackHint = "adios_write_back";
+constexpr const char* kPreloadHint = "adios_preload";
+constexpr const char* kClientCacheHint = "adios_client_cache";
+
+/// In the order of Replacement.
+constexpr std::array<std::string_view, 3> kReplacements{"lru", "fifo", "random"};
+constexpr std::array<std::string_view, 2> kBooleans{"false", "true"};
+
+struct CacheHints {
+  CacheSettings server;
+  bool preload = false;
+  uint64_t client_bytes = 0;
+
+  ADIOS_FIELDS(server, preload, client_bytes)
+};
 
 Result<OpenOptions> options_of(int amode) {
   constexpr unsigned kAccessModes = MPI_MODE_RDONLY | MPI_MODE_WRONLY | MPI_MODE_RDWR;
@@ -46,8 +65,9 @@ Error bad_hint(const char* key, std::string_view why) {
   return refuse(MPI_ERR_INFO_VALUE, "hint {}: {}", key, why);
 }
 
-std::optional<uint32_t> whole_number(std::string_view text, int base) {
-  uint32_t value = 0;
+template <class T = uint32_t>
+std::optional<T> whole_number(std::string_view text, int base) {
+  T value = 0;
   const auto [end, error] = std::from_chars(text.begin(), text.end(), value, base);
   return error == std::errc() && end == text.end() ? std::optional(value) : std::nullopt;
 }
@@ -60,8 +80,63 @@ Result<uint32_t> hinted_mode(MPI_Info info) {
   return bad_hint(kModeHint, "it is not an octal number up to 777");
 }
 
+/// 0 without the hint.
+Result<uint64_t> hinted_size(MPI_Info info, const char* key) {
+  const std::optional<std::string> text = hint(info, key);
+  Result<uint64_t> bytes = text ? parse_size(*text) : uint64_t{0};
+  return bytes ? bytes : bad_hint(key, bytes.error().message);
+}
+
+/// The index of the hint's value; 0 without the hint.
+Result<size_t> hinted_choice(MPI_Info info, const char* key,
+                             std::span<const std::string_view> choices) {
+  const std::string text = hint(info, key).value_or(std::string(choices.front()));
+  std::string known;
+  for (size_t index = 0; index < choices.size(); ++index) {
+    if (choices[index] == text) return index;
+    known += fmt::format("{}{}", index > 0 ? ", " : "", choices[index]);
+  }
+  return bad_hint(key, "it is none of " + known);
+}
+
+Result<CacheHints> hinted_caches(MPI_Info info) {
+  CacheHints wanted;
+  wanted.server.bytes = ADIOS_TRY(hinted_size(info, kServerCacheHint));
+  wanted.server.replacement =
+      static_cast<Replacement>(ADIOS_TRY(hinted_choice(info, kReplacementHint, kReplacements)));
+  wanted.server.write_back = ADIOS_TRY(hinted_choice(info, kWriteBackHint, kBooleans)) != 0;
+  wanted.preload = ADIOS_TRY(hinted_choice(info, kPreloadHint, kBooleans)) != 0;
+  wanted.client_bytes = ADIOS_TRY(hinted_size(info, kClientCacheHint));
+  return wanted;
+}
+
+/// Collective. What the servers cannot give is done without, and is not among the hints in effect.
+void set_up_server_cache(const Team& team, CacheHints wanted, Opening& opening) {
+  if (wanted.server.bytes == 0) return;
+  ServerCache cache(*opening.file);
+  // Write-back belongs to a handle, so each rank has to ask for it.
+  const bool write_back =
+      wanted.server.write_back && !team.any(!caught([&] { return cache.set(wanted.server); }));
+  if (wanted.server.write_back && !write_back) {
+    static_cast<void>(caught([&] { return cache.set({}); }));  // Some ranks may have got it.
+  }
+  wanted.server.write_back = false;
+  const bool asks = !write_back && team.rank() == 0;
+  if (team.any(asks && !caught([&] { return cache.set(wanted.server); }))) return;
+  const bool loads = wanted.preload && team.rank() == 0;
+  const bool preloaded = team.any(loads && caught([&] { return cache.preload(); }));
+  opening.hints[kServerCacheHint] = std::to_string(wanted.server.bytes);
+  opening.hints[kReplacementHint] = kReplacements.at(raw(wanted.server.replacement));
+  opening.hints[kWriteBackHint] = write_back ? "true" : "false";
+  opening.hints[kPreloadHint] = preloaded ? "true" : "false";
+}
+
 Result<Distribution> hinted_distribution(Session& session, MPI_Info info) {
   Distribution wanted;
+  if (const auto text = hint(info, kSeedHint)) {
+    wanted.seed = whole_number<uint64_t>(*text, 10);
+    if (!wanted.seed) return bad_hint(kSeedHint, "it is not a number below 2^64");
+  }
   if (const auto file = hint(info, kLayoutHint)) {
     Result<Descriptor> descriptor = load_descriptor(*file);
     if (!descriptor) return bad_hint(kLayoutHint, descriptor.error().message);
@@ -70,11 +145,7 @@ Result<Distribution> hinted_distribution(Session& session, MPI_Info info) {
     if (!placed) return bad_hint(kLayoutHint, placed.error().message);
     return wanted;
   }
-  if (const auto text = hint(info, kStripeHint)) {
-    const Result<uint64_t> bytes = parse_size(*text);
-    if (!bytes) return bad_hint(kStripeHint, bytes.error().message);
-    wanted.stripe_bytes = *bytes;
-  }
+  wanted.stripe_bytes = ADIOS_TRY(hinted_size(info, kStripeHint));
   if (const auto text = hint(info, kWidthHint)) {
     const std::optional<uint32_t> width = *text == "-1" ? UINT32_MAX : whole_number(*text, 10);
     if (!width) return bad_hint(kWidthHint, "it is not a number of devices, or -1 for all");
@@ -96,6 +167,7 @@ class Opener {
 
   /// On rank 0, which alone creates and deletes. Returns the token for the others.
   Result<uint64_t> open_first(MPI_Info info) {
+    caches_ = ADIOS_TRY(hinted_caches(info));
     options_.create = has(MPI_MODE_CREATE);
     options_.exclusive = options_.create && has(MPI_MODE_EXCL);
     options_.delete_on_close = has(MPI_MODE_DELETE_ON_CLOSE);
@@ -129,6 +201,12 @@ class Opener {
     return SharedPointer(*file_).seek(static_cast<int64_t>(ADIOS_TRY(file_->size())));
   }
 
+  /// Collective: those of rank 0.
+  Result<CacheHints> caches(const Team& team) const {
+    if (!team.any(caches_.server.bytes > 0 || caches_.client_bytes > 0)) return CacheHints{};
+    return decode<CacheHints>(team.gather(team.rank() == 0 ? encode(caches_) : Bytes()).front());
+  }
+
   bool has(int mode) const { return (amode_ & mode) != 0; }
   const FilePtr& file() const { return file_; }
 
@@ -136,6 +214,7 @@ class Opener {
   std::string name_;
   int amode_;
   OpenOptions options_;
+  CacheHints caches_;
   std::optional<std::pair<SessionPtr, Path>> place_;
   FilePtr file_;
 };
@@ -180,6 +259,14 @@ Result<Opening> open_together(const Team& team, const std::string& name, int amo
     opening.hints[kStripeHint] = std::to_string(layout.stripe_bytes);
   } else if (team.any(opener.follows_descriptor())) {
     opening.hints[kLayoutHint] = hint(info, kLayoutHint).value_or("");
+  }
+  if (layout.seed != 0) opening.hints[kSeedHint] = std::to_string(layout.seed);
+
+  const CacheHints caches = ADIOS_TRY(opener.caches(team));
+  set_up_server_cache(team, caches, opening);
+  if (caches.client_bytes > 0 && opener.has(MPI_MODE_RDONLY)) {
+    opening.client_cache_bytes = caches.client_bytes;
+    opening.hints[kClientCacheHint] = std::to_string(caches.client_bytes);
   }
   return opening;
 }

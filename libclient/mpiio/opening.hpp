@@ -24,6 +24,7 @@ struct Opening {
   FilePtr file;
   uint64_t position = 0;                     ///< Where all file pointers start.
   std::map<std::string, std::string> hints;  ///< Those in effect.
+  uint64_t client_cache_bytes = 0;           ///< Only of a file that is open for reading alone.
 };
 
 /// Collective, with one outcome for all. The hints are those of rank 0.

@@ -168,6 +168,11 @@ Result<uint64_t> Tiling::read(BufferedFile& file, uint64_t position, MutableByte
   position = std::min(position, limit());
   memory = memory.first(std::min<uint64_t>(memory.size(), limit() - position));
   const Range positions{position, position + memory.size()};
+  // A cache serves only reads that come without a view.
+  if (!memory.empty() && file.cache_counts().capacity_bytes > 0) {
+    const Range offsets = hull(positions);
+    if (offsets.size() == memory.size()) return ADIOS_TRY(file.read(offsets.begin, memory)).real;
+  }
   if (travels_as_view(positions)) return ADIOS_TRY(file.read(position, memory, view_)).real;
 
   uint64_t done = 0;

@@ -13,7 +13,8 @@ namespace {
 Result<OpenOptions> options_for(int amode) {
   constexpr int kAccess = AD_MODE_RDONLY | AD_MODE_WRONLY | AD_MODE_RDWR;
   constexpr int kKnown = kAccess | AD_MODE_CREATE | AD_MODE_EXCL | AD_MODE_TRUNC | AD_MODE_APPEND |
-                         AD_MODE_DELETE_ON_CLOSE | AD_MODE_UNIQUE_OPEN;
+                         AD_MODE_DELETE_ON_CLOSE | AD_MODE_UNIQUE_OPEN | AD_MODE_DENY_READ |
+                         AD_MODE_DENY_WRITE | AD_MODE_DENY_UNLIKE;
   const auto has = [&](int flags) { return (amode & flags) != 0; };
   if (has(~kKnown)) return fail(Code::kInvalid, "amode has unknown bits: {:#x}", amode & ~kKnown);
   if (!std::has_single_bit(static_cast<unsigned>(amode & kAccess))) {
@@ -32,7 +33,10 @@ Result<OpenOptions> options_for(int amode) {
                      .truncate = has(AD_MODE_TRUNC),
                      .append = has(AD_MODE_APPEND) && !has(AD_MODE_RDONLY),
                      .unique = has(AD_MODE_UNIQUE_OPEN),
-                     .delete_on_close = has(AD_MODE_DELETE_ON_CLOSE)};
+                     .delete_on_close = has(AD_MODE_DELETE_ON_CLOSE),
+                     .deny = {.read = has(AD_MODE_DENY_READ),
+                              .write = has(AD_MODE_DENY_WRITE),
+                              .unlike = has(AD_MODE_DENY_UNLIKE)}};
 }
 
 Result<uint64_t> size_of(OpenFile& open) { return open.data().size(); }
@@ -67,7 +71,9 @@ int ADIOS_File_open(GA_ID bh, const char* name, int amode, const SERVER_DIST* de
     const FilePtr file = ADIOS_TRY(File::open(session, path, options));
     uint64_t pointer = 0;
     if ((amode & AD_MODE_APPEND) != 0) pointer = ADIOS_TRY(file->size());
-    return add_handle(std::make_shared<OpenFile>(file, options.append, pointer), bh);
+    std::optional<Party> group;
+    if (connection->group) group.emplace(connection->session, connection->group);
+    return add_handle(std::make_shared<OpenFile>(file, options.append, pointer, group), bh);
   });
 }
 

@@ -94,3 +94,11 @@ int ADIOS_File_set_atomic(int fh, int atomic) {
     return {};
   });
 }
+
+static_assert(AD_IOMODE_UNIX == raw(IoMode::kUnix) && AD_IOMODE_LOG == raw(IoMode::kLog) &&
+              AD_IOMODE_SYNC == raw(IoMode::kSync) && AD_IOMODE_RECORD == raw(IoMode::kRecord) &&
+              AD_IOMODE_GLOBAL == raw(IoMode::kGlobal));
+
+int ADIOS_File_set_iomode(int fh, int iomode) {
+  return with_file(fh, [&](OpenFile& open) { return open.set_io_mode(iomode); });
+}

@@ -3,6 +3,7 @@
 #include <cstdio>
 
 #include "libclient/group.hpp"
+#include "libclient/interface.hpp"
 #include "libclient/list_io.hpp"
 #include "libclient/task_pool.hpp"
 
@@ -14,6 +15,10 @@ constinit TaskPool request_pool(16);
 /// The file offset just behind `bytes` bytes of `view`, which is at least one, from `position` on.
 uint64_t behind(const FileView& view, uint64_t position, uint64_t bytes) {
   return view.pattern().offset_of(position + bytes - 1) + 1;
+}
+
+Flow flow_of(const Access& access) {
+  return access.direction == Direction::kRead ? Flow::kRead : Flow::kWrite;
 }
 
 Result<> check_whence(int whence) {
@@ -36,6 +41,10 @@ Result<ReadCount> OpenFile::move(const Access& access, uint64_t position, const 
 
 Result<ReadCount> OpenFile::transfer(const Access& access) {
   if (access.at) return move(access, *access.at, view(access.through));
+  if (const auto mode = ADIOS_TRY(coordinated(access.through))) {
+    ADIOS_TRY(data_.flush());
+    return count_of(access, mode->transfer(flow_of(access), access.memory));
+  }
   std::unique_lock lock(pointer_mutex_);
   if (appends(access)) {
     // Appends that were submitted earlier go first, and they need the lock.
@@ -73,6 +82,10 @@ Result<ReadCount> OpenFile::transfer_shared(Direction direction, MutableByteSpan
 }
 
 Result<> OpenFile::submit(const Access& access, const RequestPtr& request) {
+  if (!access.at) {
+    const auto mode = ADIOS_TRY(coordinated(access.through));
+    if (mode) return submit_to(*mode, access, request);
+  }
   // An empty transfer checks the mode, so that a request that cannot work is never made.
   ADIOS_TRY(access.direction == Direction::kWrite ? file().write(0, {}) : data_.prefetch(0, 0));
   std::unique_lock lock(pointer_mutex_, std::defer_lock);
@@ -99,6 +112,56 @@ Result<> OpenFile::submit(const Access& access, const RequestPtr& request) {
   ADIOS_TRY(start(request, [=, this] { return move(access, position, seen); }));
   if (bytes > 0) pointer_ = behind(seen, position, bytes);
   return {};
+}
+
+Result<> OpenFile::set_io_mode(int mode) {
+  if (!group_) return fail(Code::kInvalid, "{}: its connection has no group", label());
+  // The others are waiting, so a failure is kept for afterwards.
+  Result<> flushed = flush();
+  const std::scoped_lock pointer_lock(pointer_mutex_);
+  if (const auto known = ADIOS_TRY(coordinated())) {
+    ADIOS_TRY(known->set_mode(mode));
+    return flushed;
+  }
+  Party party = ADIOS_TRY(Party(*group_).offshoot(raw(file_->id())).within(label()));
+  const bool was_atomic = file_->atomic();
+  const auto made = std::make_shared<Coordinated>(file_, std::move(party), append_, pointer_);
+  if (Result<> set = made->set_mode(mode); !set) {
+    file_->set_atomic(was_atomic);
+    return set;
+  }
+  const std::scoped_lock lock(mutex_);
+  if (!closing_) coordinated_ = made;
+  return flushed;
+}
+
+Result<std::shared_ptr<Coordinated>> OpenFile::coordinated(Through through) const {
+  const std::scoped_lock lock(mutex_);
+  if (coordinated_ && through == Through::kView && !view_.pattern().is_whole_file()) {
+    return fail(Code::kInvalid, "{}: an I/O mode does not go with a view", label());
+  }
+  return coordinated_;
+}
+
+/// After an access that went past `data_`.
+Result<ReadCount> OpenFile::count_of(const Access& access, const Result<uint64_t>& moved) {
+  if (access.direction == Direction::kWrite) data_.invalidate();
+  if (!moved) return moved.error();
+  return ReadCount{*moved, access.memory.size() - *moved};
+}
+
+Result<> OpenFile::submit_to(Coordinated& mode, const Access& access, const RequestPtr& request) {
+  ADIOS_TRY(data_.flush());
+  {
+    const std::scoped_lock lock(mutex_);
+    if (closing_) return fail(Code::kBadHandle, "{}: it is closed", label());
+    while (!requests_.empty() && requests_.front()->finished()) requests_.pop_front();
+    requests_.push_back(request);
+  }
+  const auto done = [=, this](const Result<uint64_t>& moved) {
+    request->promise.set_value(without_exceptions([&] { return count_of(access, moved); }));
+  };
+  return without_exceptions([&] { return mode.start(flow_of(access), access.memory, done); });
 }
 
 Result<> OpenFile::start(const RequestPtr& request, std::function<Result<ReadCount>()> work) {
@@ -134,7 +197,12 @@ Result<> OpenFile::close() {
     const std::scoped_lock lock(mutex_);
     closing_ = true;
   }
+  stop_stream();
   await_requests();
+  std::unique_lock lock(mutex_);
+  // Leaves the other members when this call ends, and so after the close.
+  const std::shared_ptr<Coordinated> mode = std::move(coordinated_);
+  lock.unlock();
   return data_.close();
 }
 
@@ -144,6 +212,11 @@ bool OpenFile::closing() const {
 }
 
 Result<> OpenFile::seek(Through through, int64_t offset, int whence) {
+  if (const auto mode = ADIOS_TRY(coordinated(through))) {
+    Result<> flushed = data_.flush();
+    ADIOS_TRY(mode->seek(offset, whence));
+    return flushed;
+  }
   ADIOS_TRY(check_whence(whence).within(label()));
   const std::scoped_lock lock(pointer_mutex_);
   const Pattern pattern = view(through).pattern();
@@ -172,7 +245,8 @@ Result<> OpenFile::seek_shared(int64_t offset, int whence) {
   return {};
 }
 
-uint64_t OpenFile::position() const {
+Result<uint64_t> OpenFile::position() const {
+  if (const auto mode = ADIOS_TRY(coordinated())) return mode->position();
   const std::scoped_lock lock(pointer_mutex_);
   return pointer_;
 }
@@ -188,6 +262,27 @@ FileView OpenFile::view(Through through) const {
   if (through == Through::kFile) return {};
   const std::scoped_lock lock(mutex_);
   return view_;
+}
+
+Result<> OpenFile::start_stream(const StreamOptions& options) {
+  const std::scoped_lock lock(mutex_);
+  if (closing_) return fail(Code::kBadHandle, "{}: it is closed", label());
+  if (stream_) return fail(Code::kBusy, "{}: the handle has a stream; stop it first", label());
+  stream_ = ADIOS_TRY(ReadStream::start(file_, options));
+  return {};
+}
+
+Result<std::shared_ptr<ReadStream>> OpenFile::stream() const {
+  const std::scoped_lock lock(mutex_);
+  if (!stream_) return fail(Code::kInvalid, "{}: the handle has no stream", label());
+  return stream_;
+}
+
+void OpenFile::stop_stream() {
+  std::unique_lock lock(mutex_);
+  const std::shared_ptr<ReadStream> stopped = std::move(stream_);
+  lock.unlock();
+  if (stopped) stopped->stop();
 }
 
 ReadCount OpenFile::status() const {

@@ -6,6 +6,8 @@
 #include <optional>
 
 #include "libclient/buffered_file.hpp"
+#include "libclient/coordinated.hpp"
+#include "libclient/read_stream.hpp"
 
 namespace adios::native {
 
@@ -38,8 +40,13 @@ using RequestPtr = std::shared_ptr<Request>;
 /// Safe from any thread. Once it has been given a request, it must be closed.
 class OpenFile {
  public:
-  OpenFile(FilePtr file, bool append, uint64_t pointer)
-      : data_(std::move(file)), append_(append), pointer_(pointer) {}
+  /// `group` is the connection's, if it has one.
+  OpenFile(FilePtr file, bool append, uint64_t pointer, std::optional<Party> group)
+      : file_(file),
+        data_(std::move(file)),
+        append_(append),
+        group_(std::move(group)),
+        pointer_(pointer) {}
 
   File& file() const { return data_.file(); }
   BufferedFile& data() { return data_; }
@@ -50,12 +57,14 @@ class OpenFile {
                                   MutableByteSpan memory);
   /// Through the view, at the pointer that the group shares.
   Result<ReadCount> transfer_shared(Direction direction, MutableByteSpan memory);
-  /// Unless this fails, `request` gets the outcome.
+  /// `request` gets the outcome. If this fails, the caller has to give it one.
   Result<> submit(const Access& access, const RequestPtr& request);
 
   Result<> seek(Through through, int64_t offset, int whence);
   Result<> seek_shared(int64_t offset, int whence);
-  uint64_t position() const;
+  Result<uint64_t> position() const;
+  /// Collective. From then on the file pointer is that of a Coordinated.
+  Result<> set_io_mode(int mode);
   /// Puts the file pointer at 0.
   void set_view(FileView view);
   FileView view(Through through = Through::kView) const;
@@ -65,6 +74,11 @@ class OpenFile {
   Result<> close();
   bool closing() const;
 
+  Result<> start_stream(const StreamOptions& options);
+  /// Fails if there is none.
+  Result<std::shared_ptr<ReadStream>> stream() const;
+  void stop_stream();
+
   ReadCount status() const;
   void set_status(ReadCount status);
 
@@ -72,11 +86,18 @@ class OpenFile {
   bool appends(const Access& access) const;
   Result<ReadCount> move(const Access& access, uint64_t position, const FileView& view);
 
+  /// Null until an I/O mode is set. After that, fails `through` a view that is not the whole file.
+  Result<std::shared_ptr<Coordinated>> coordinated(Through through = Through::kFile) const;
+  Result<ReadCount> count_of(const Access& access, const Result<uint64_t>& moved);
+  Result<> submit_to(Coordinated& mode, const Access& access, const RequestPtr& request);
+
   Result<> start(const RequestPtr& request, std::function<Result<ReadCount>()> work);
   void await_requests();
 
+  const FilePtr file_;
   BufferedFile data_;
   const bool append_;
+  const std::optional<Party> group_;
 
   /// Held throughout a blocking call at the pointer: where a read ends is known only once it has.
   mutable std::mutex pointer_mutex_;
@@ -88,6 +109,8 @@ class OpenFile {
   FileView view_;
   ReadCount status_;
   std::deque<RequestPtr> requests_;
+  std::shared_ptr<ReadStream> stream_;
+  std::shared_ptr<Coordinated> coordinated_;
   bool closing_ = false;
 };
 using OpenFilePtr = std::shared_ptr<OpenFile>;

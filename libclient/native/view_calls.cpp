@@ -139,6 +139,19 @@ int ADIOS_Dist_copies(const SERVER_DIST* base, int copies, SERVER_DIST** desc) {
   });
 }
 
+int ADIOS_Dist_seeded(const SERVER_DIST* base, uint64_t seed, SERVER_DIST** desc) {
+  return give_distribution(desc, [&]() -> Result<Distribution> {
+    Distribution distribution;
+    if (base != nullptr) distribution = *ADIOS_TRY(find_handle<DistributionPtr>(as_handle(base)));
+    distribution.seed = seed;
+    if (distribution.descriptor) {
+      distribution.descriptor->seed = seed;
+      ADIOS_TRY(outline(*distribution.descriptor));
+    }
+    return distribution;
+  });
+}
+
 int ADIOS_Dist_array(GA_ID bh, const ADIOS_Array* array, SERVER_DIST** desc) {
   return give_distribution(desc, [&]() -> Result<Distribution> {
     const SessionPtr session = ADIOS_TRY(find_handle<ClientPtr>(bh))->session;

@@ -32,6 +32,7 @@ TEST_CASE("the examples print what they say") {
   CHECK(output_of("hello_cpp", island.conf()) == "7 1007 999007\n");
   CHECK(output_of("views", island.conf()) == "bclmvw\nacdiklqs\nagou\njklqrs\nghopwx\nhide\n");
 
+  CHECK(output_of("stream", island.conf()) == "one two six \n");
   CHECK(output_of("overlap", island.conf()) == "6400000 bytes\n");
   std::vector<double> steps;
   for (int step = 0; step < 8; ++step) steps.insert(steps.end(), 100'000, step);

@@ -28,7 +28,9 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
   for (const auto& row : report.at("results")) {
     rows.insert(fmt::format("{} {} {}", row.at("workload").get<std::string>(),
                             row.at("system").get<std::string>(), row.at("servers").get<int>()));
-    CHECK(row.at("clients").get<int>() == (row.at("workload") == "checkpoint" ? 4 : 1));
+    const auto workload = row.at("workload").get<std::string>();
+    const bool parallel = workload == "checkpoint" || workload.starts_with("elements");
+    CHECK(row.at("clients").get<int>() == (parallel ? 4 : 1));
     CHECK_FALSE(row.at("unit").get<std::string>().empty());
     CHECK(row.at("min").get<double>() == row.at("median").get<double>());
     CHECK(row.at("max").get<double>() == row.at("median").get<double>());
@@ -49,6 +51,13 @@ TEST_CASE("adios bench reports each workload on each system, and leaves nothing 
   expected.insert({"checksums-write unchecked 2", "checksums-write island 2",
                    "checksums-read unchecked 2", "checksums-read island 2",
                    "copies-write one copy 2", "copies-write island 2"});
+  expected.insert({"stream-read calls 2", "stream-read island 2", "stream-rate-1 island 2",
+                   "stream-rate-10 island 2", "stream-rate-100 island 2",
+                   "stream-server-memory fast reader 2", "stream-server-memory island 2"});
+  for (const char* name : {"elements-write", "elements-read"}) {
+    for (const char* system : {"calls", "edonio", "island"})
+      expected.insert(fmt::format("{} {} 2", name, system));
+  }
   if (std::filesystem::exists(test::program("ad_checkpoint"))) {
     expected.insert({"checkpoint disk 0", "checkpoint independent 2", "checkpoint island 2"});
   }

@@ -134,7 +134,7 @@ TEST_CASE("a process is found by whole arguments only") {
 }
 
 TEST_CASE("the kernel's figures follow what a process does") {
-  must(reset_peak_resident());
+  must(reset_peak_resident(::getpid()));
   const uint64_t peak_before = must(peak_resident_bytes(::getpid()));
   const double cpu_before = must(cpu_seconds(::getpid()));
   const Bytes held = Content(6).buffer(64 * kMiB);

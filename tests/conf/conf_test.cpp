@@ -68,6 +68,7 @@ log_level: warn
 layout: {stripe: 4097, width: 3, copies: 2}
 checksums: off
 repair_rate: 3MiB
+max_cache: 5MiB
 servers:
   - {name: a, host: "::1", port: 9, devices: ["x: #y", ./~/z, ../labs], store: s, routing: auto}
 )",
@@ -99,6 +100,7 @@ servers:
   CHECK(tuning.layout.copies == 2);
   CHECK_FALSE(tuning.checksums);
   CHECK(tuning.repair_rate == 3 * kMiB);
+  CHECK(tuning.max_cache == 5 * kMiB);
 }
 
 TEST_CASE("a written island file can move with its folder") {

@@ -272,7 +272,7 @@ TEST_CASE("the error codes are the negatives of the client's, and each thread ha
                                ADIOS_ERR_BUSY,         ADIOS_ERR_STALE,
                                ADIOS_ERR_LINK_LOOP,    ADIOS_ERR_CANCELLED,
                                ADIOS_ERR_NO_ATTRIBUTE, ADIOS_ERR_MEMBER_LOST,
-                               ADIOS_ERR_AGAIN};
+                               ADIOS_ERR_AGAIN,        ADIOS_ERR_MISMATCH};
   for (int i = 0; i < std::ssize(codes); ++i) {
     CHECK(codes[i] == -1 - i);
     CHECK(ADIOS_Strerror(codes[i]) == std::string(describe(static_cast<Code>(i + 1))));

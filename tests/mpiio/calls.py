@@ -3,6 +3,7 @@
 calls.py LOCAL_FOLDER DESCRIPTOR
 """
 
+import pathlib
 import struct
 import sys
 
@@ -208,6 +209,18 @@ def a_sequential_file_has_only_the_shared_pointer():
 
 
 @case
+def bpfs_is_another_prefix_for_the_same_files():
+    with opened("bpfs:/prefixed") as file:
+        file.Write_at_all(4 * RANK, ints([RANK]))
+    with opened("adios:/prefixed", MPI.MODE_RDONLY) as file:
+        same(file.Get_size(), 4 * SIZE)
+    WORLD.Barrier()
+    if RANK == 0:
+        MPI.File.Delete("bpfs:/prefixed")
+        refused(MPI.ERR_NO_SUCH_FILE, MPI.File.Open, MPI.COMM_SELF, "adios:/prefixed")
+
+
+@case
 def bad_arguments_are_refused_and_leave_nobody_waiting():
     for mode in (0, MPI.MODE_RDONLY | MPI.MODE_CREATE, MPI.MODE_RDWR | MPI.MODE_WRONLY):
         refused(MPI.ERR_AMODE, MPI.File.Open, WORLD, new_name(), mode)
@@ -329,6 +342,49 @@ def hints_set_the_layout_and_are_reported():
         same(file.Get_info()["adios_layout"], sys.argv[2])
     for key in ("striping_factor", "striping_unit", "adios_layout", "file_perm"):
         assert key in refused(MPI.ERR_INFO_VALUE, opened(**{key: "nonsense"}).__enter__)
+
+
+@case
+def hints_seed_the_stripes_and_set_up_caches():
+    def cache_hints(file):
+        return {key[6:]: value for key, value in file.Get_info().items() if key.startswith("adios_")}
+
+    def stored_on_devices(marker):
+        return any(marker in path.read_bytes()
+                   for path in pathlib.Path(FOLDER).glob("island/s*/dev*/*/*-1-*"))
+
+    marker = b"held by rank %d" % RANK
+    with opened("adios:/cached", adios_striping_seed=7, striping_unit=4096,
+                adios_server_cache="1MiB", adios_replacement="fifo", adios_write_back="true",
+                adios_client_cache="1MiB") as file:
+        same(cache_hints(file), {"striping_seed": "7", "server_cache": "1048576", "preload": "false",
+                                 "replacement": "fifo", "write_back": "true"})
+        file.Write_at(4096 * RANK, marker.ljust(4096))
+        assert not stored_on_devices(marker)
+        WORLD.Barrier()
+        file.Sync()
+        assert stored_on_devices(marker)
+
+    with opened("adios:/cached", MPI.MODE_RDONLY, adios_server_cache="1MiB", adios_preload="true",
+                adios_write_back="true", adios_client_cache="1MiB") as file:
+        same(cache_hints(file), {"striping_seed": "7", "server_cache": "1048576", "preload": "true",
+                                 "replacement": "lru", "write_back": "false",
+                                 "client_cache": "1048576"})
+        found = bytearray(len(marker))
+        file.Set_view(4096 * RANK)
+        file.Read_at(0, found)
+        with opened("adios:/cached", MPI.MODE_WRONLY, adios_server_cache="1024GiB") as writer:
+            same(cache_hints(writer), {"striping_seed": "7"})
+            writer.Write_at(4096 * RANK, marker.upper())
+        file.Read_at(0, found)
+        assert found == marker
+        file.Sync()
+        file.Read_at(0, found)
+        assert found == marker.upper()
+
+    for key in ("striping_seed", "server_cache", "replacement", "write_back", "preload",
+                "client_cache"):
+        assert key in refused(MPI.ERR_INFO_VALUE, opened(**{f"adios_{key}": "nonsense"}).__enter__)
 
 
 @case

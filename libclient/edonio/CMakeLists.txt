@@ -1,0 +1,1 @@
+adios_interface_library(edonio edonio.h)

@@ -1,0 +1,1 @@
+adios_interface_library(pfslib pfslib.h pfslib_errno.h)

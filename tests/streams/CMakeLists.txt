@@ -1,0 +1,1 @@
+adios_test(streams adios_test_island adios-island)
