@@ -13,7 +13,6 @@ find_package(nlohmann_json REQUIRED)
 pkg_check_modules(ISAL REQUIRED IMPORTED_TARGET libisal)
 pkg_check_modules(XXHASH REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
-find_path(ASIO_INCLUDE_DIR asio.hpp REQUIRED)
 
 # Optional: without it, the parts that use MPI are left out. Only its C interface is used.
 find_package(MPI COMPONENTS C)

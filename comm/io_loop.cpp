@@ -1,52 +1,24 @@
+// Idle threads sleep on a second epoll, the lobby. While no thread drives the loop, the lobby
+// watches the poller, and lets one of them out when that has news.
 #include "comm/io_loop.hpp"
 
 #include <pthread.h>
-#include <sys/timerfd.h>
+#include <sys/eventfd.h>
 
-#include <asio/executor_work_guard.hpp>
-#include <asio/io_context.hpp>
-#include <asio/ip/tcp.hpp>
-#include <asio/posix/stream_descriptor.hpp>
-#include <asio/post.hpp>
 #include <atomic>
 #include <csignal>
-#include <future>
-#include <map>
+#include <deque>
 #include <thread>
 
-#include "comm/reactor.hpp"
+#include "comm/poller.hpp"
+#include "comm/side_loop.hpp"
 
 namespace adios {
 namespace {
 
-class AsioFd final : public WatchedFd {
- public:
-  explicit AsioFd(asio::io_context& context) : stream_(context) {}
-
-  Result<> assign(UniqueFd fd) {
-    std::error_code error;
-    if (stream_.assign(fd.get(), error)) return from_errno(error.value(), "epoll");
-    fd.release();
-    return {};
-  }
-  int fd() override { return stream_.native_handle(); }
-  void when_readable(Task task) override { wait(Stream::wait_read, std::move(task)); }
-  void when_writable(Task task) override { wait(Stream::wait_write, std::move(task)); }
-
- private:
-  using Stream = asio::posix::basic_stream_descriptor<asio::io_context::executor_type>;
-
-  void wait(Stream::wait_type event, Task task) {
-    stream_.async_wait(event, [life = std::weak_ptr(life_), task = std::move(task)](
-                                  const std::error_code& /*shows in the next system call*/) {
-      if (!life.expired()) task();
-    });
-  }
-
-  Stream stream_;
-  /// Closing does not stop a handler that asio has queued already.
-  std::shared_ptr<bool> life_ = std::make_shared<bool>();
-};
+/// Tasks that post tasks get this many rounds before the descriptors have their turn.
+constexpr int kBatchesPerTurn = 4;
+constexpr size_t kMaxThreadName = 15;
 
 /// A thread inherits the signal mask, so none can reach it before it could block them itself.
 class SignalsBlocked {
@@ -64,158 +36,272 @@ class SignalsBlocked {
   sigset_t before_{};
 };
 
-// Timers share a timerfd of our own: asio's, once used, goes on waking an idle thread.
-class AsioLoop final : public Reactor {
+/// A caller that was cancelled while it drove the loop would take the loop with it.
+class Uncancellable {
  public:
-  ~AsioLoop() override {
-    stop();
-    // What the tasks hold may cancel timers as it dies.
-    deadlines_.clear();
-    std::exchange(timers_, {}).clear();
+  Uncancellable() { ::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
+  Uncancellable(const Uncancellable&) = delete;
+  Uncancellable& operator=(const Uncancellable&) = delete;
+  ~Uncancellable() { ::pthread_setcancelstate(before_, nullptr); }
+
+ private:
+  int before_ = 0;
+};
+
+/// The loop that started this thread. Such a thread looks for work before it sleeps.
+thread_local const IoLoop* employer = nullptr;
+
+class SharedLoop final : public Reactor {
+ public:
+  explicit SharedLoop(std::string_view name) : name_(name.substr(0, kMaxThreadName)) {}
+
+  ~SharedLoop() override {
+    if (!threads_.empty()) stop();
+    lookups_.stop();
+    Lock lock(mutex_);
+    dismissed_ = true;
+    for (size_t index = 0; index < threads_.size(); ++index) {
+      std::thread thread = std::move(threads_[index]);
+      lock.unlock();
+      ::eventfd_write(call_.get(), 1);
+      thread.join();
+      lock.lock();
+    }
+    lock.unlock();
+    timers_.clear();
+    tasks_.clear();
   }
 
-  Result<> launch(const char* thread_name) {
-    UniqueFd fd(::timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC));
-    if (!fd) return from_errno(errno, "timerfd");
-    alarm_ = ADIOS_TRY(adopt(std::move(fd)));
-    alarm_->when_readable([this] { run_timers(); });
-    const SignalsBlocked blocked;
-    constexpr size_t kMaxThreadName = 15;
-    thread_ = std::thread([this, name = std::string(thread_name).substr(0, kMaxThreadName)] {
-      ::pthread_setname_np(::pthread_self(), name.c_str());
-      const auto keep_running = asio::make_work_guard(context_);
-      context_.run();
-    });
-    return {};
+  Result<> launch() {
+    ADIOS_TRY(poller_.open());
+    lobby_ = UniqueFd(::epoll_create1(EPOLL_CLOEXEC));
+    if (lobby_) call_ = UniqueFd(::eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC));
+    if (!call_ ||
+        !control_epoll(lobby_.get(), EPOLL_CTL_ADD, call_.get(), EPOLLIN | EPOLLET, kCall) ||
+        !control_epoll(lobby_.get(), EPOLL_CTL_ADD, poller_.fd(), EPOLLIN | EPOLLONESHOT, kNews)) {
+      return from_errno(errno, "epoll");
+    }
+    const Lock lock(mutex_);
+    hire();
+    return threads_.empty() ? from_errno(EAGAIN, "thread") : Result<>();
   }
 
   void post(Task task) override {
-    if (!ended_) asio::post(context_, std::move(task));
+    const Lock lock(mutex_);
+    if (!ended_) enqueue(std::move(task));
+  }
+
+  void offload(Task job) override {
+    const Lock lock(mutex_);
+    jobs_.push_back(std::move(job));
+    if (employer != this) summon();
   }
 
   TimerId after(Duration delay, Task task) override {
-    const TimerId id{++last_timer_};
-    const Instant start = now();
-    const Instant due = start + std::clamp(delay, Duration::zero(), Instant::max() - start);
-    deadlines_.emplace(id, due);
-    timers_.emplace(std::pair(due, id), std::move(task));
-    if (due < alarm_due_) set_alarm(due);
-    return id;
+    return timers_.add(now(), delay, std::move(task));
   }
-
-  // While other timers remain, ringing once too early is cheaper than moving the alarm each time.
-  void cancel(TimerId timer) override {
-    const auto deadline = deadlines_.extract(timer);
-    if (!deadline) return;
-    const auto cancelled = timers_.extract({deadline.mapped(), timer});
-    if (timers_.empty()) set_alarm(Instant::max());
-  }
-
+  void cancel(TimerId timer) override { timers_.cancel(timer); }
   Instant now() const override { return std::chrono::steady_clock::now(); }
-
   int64_t wall_ns() const override {
     return Duration(std::chrono::system_clock::now().time_since_epoch()).count();
   }
 
   void stop() override {
-    const std::lock_guard lock(stop_mutex_);
-    if (thread_.joinable()) {
-      ADIOS_INVARIANT(!context_.get_executor().running_in_this_thread());
-      post([this] { context_.stop(); });
-      thread_.join();
-    }
-    ended_ = true;
+    const std::lock_guard one_at_a_time(stop_mutex_);
+    if (ended_) return;
+    run([this] { ended_ = true; });
+    Lock lock(mutex_);
+    vacant_.wait(lock, [this] { return !is_driven(); });
   }
 
-  void run(const Task& task) override {
-    ADIOS_INVARIANT(!ended_ && !context_.get_executor().running_in_this_thread());
-    const auto finished = std::make_shared<std::promise<void>>();
-    const std::future<void> future = finished->get_future();
-    post([&task, finished] {
-      task();
-      finished->set_value();
-    });
-    future.wait();
+  void await(const std::function<void(Task)>& start) noexcept override {
+    struct Signal {
+      std::condition_variable changed;
+      bool given = false;
+    };
+    // Shared, so that the caller is woken without the lock and may return at once.
+    const auto signal = std::make_shared<Signal>();
+    const Task wake = [this, signal] {
+      Lock lock(mutex_);
+      signal->given = true;
+      if (sleeps_in_poller_.exchange(false)) poller_.ring();
+      lock.unlock();
+      signal->changed.notify_one();
+    };
+    const Uncancellable uncancellable;
+    Lock lock(mutex_);
+    ADIOS_INVARIANT(!ended_ && driver_ != std::this_thread::get_id());
+    if (is_driven()) {
+      enqueue([start, wake] { start(wake); });
+      return signal->changed.wait(lock, [&] { return signal->given; });
+    }
+    driver_ = std::this_thread::get_id();
+    tasks_.emplace_back([&] { start(wake); });
+    watch_from_lobby(false);
+    for (run_tasks(lock); !signal->given; run_tasks(lock)) poll(lock, tasks_.empty());
+    vacate();
   }
 
   std::unique_ptr<Transport> make_transport(bool unix_sockets) override {
     return make_socket_transport(*this, unix_sockets);
   }
-
   Result<std::unique_ptr<WatchedFd>> adopt(UniqueFd fd) override {
-    auto descriptor = std::make_unique<AsioFd>(context_);
-    ADIOS_TRY(descriptor->assign(std::move(fd)));
-    return descriptor;
+    return poller_.adopt(std::move(fd));
   }
-
-  void resolve(const Address& address, Callback<SocketAddresses> done) override {
-    const auto resolved = [done](const std::error_code& error,
-                                 const Resolver::results_type& results) {
-      if (error) return done(fail(Code::kUnreachable, "cannot look up host: {}", error.message()));
-      SocketAddresses found;
-      for (const auto& entry : results) {
-        found.emplace_back(entry.endpoint().data(), entry.endpoint().size());
-      }
-      done(std::move(found));
-    };
-    try {
-      resolver_.async_resolve(address.host, std::to_string(address.port), Resolver::numeric_service,
-                              resolved);
-    } catch (const std::system_error& error) {
-      post([resolved, code = error.code()] { resolved(code, {}); });
-    }
-  }
+  Loop& lookups() override { return lookups_; }
 
  private:
-  using Resolver = asio::ip::basic_resolver<asio::ip::tcp, asio::io_context::executor_type>;
+  using Lock = std::unique_lock<std::mutex>;
+  static constexpr uint64_t kCall = 0;
+  static constexpr uint64_t kNews = 1;
 
-  /// Instant::max() switches it off. Either way, an earlier ring is forgotten.
-  void set_alarm(Instant due) {
-    if (ended_) return;
-    alarm_due_ = due;
-    itimerspec setting{};
-    if (due != Instant::max()) {
-      const int64_t ns = Duration(due.time_since_epoch()).count();
-      setting.it_value = {ns / std::nano::den, ns % std::nano::den};
-    }
-    ADIOS_INVARIANT(::timerfd_settime(alarm_->fd(), TFD_TIMER_ABSTIME, &setting, nullptr) == 0);
+  // All of these are called with the lock held; those that take it let go of it meanwhile.
+
+  bool is_driven() const { return driver_ != std::thread::id(); }
+
+  void enqueue(Task task) {
+    tasks_.push_back(std::move(task));
+    const bool is_unseen = is_driven() ? sleeps_in_poller_.exchange(false) : employer != this;
+    if (is_unseen) poller_.ring();
   }
 
-  void run_timers() {
-    const Instant start = now();
-    while (!timers_.empty() && timers_.begin()->first.first <= start) {
-      const auto timer = timers_.extract(timers_.begin());
-      deadlines_.erase(timer.key().second);
-      timer.mapped()();
+  /// Without a new thread, the work waits for one of the others.
+  void hire() {
+    try {
+      const SignalsBlocked blocked;
+      threads_.emplace_back([this] { serve(); });
+      ++idle_;
+    } catch (const std::system_error&) {
+      return;
     }
-    set_alarm(timers_.empty() ? Instant::max() : timers_.begin()->first.first);
-    alarm_->when_readable([this] { run_timers(); });
   }
 
-  // These outlive the context, whose unrun tasks may use the loop as they die.
-  std::atomic<bool> ended_ = false;
-  std::map<std::pair<Instant, TimerId>, Task> timers_;
-  std::map<TimerId, Instant> deadlines_;
-  uint64_t last_timer_ = 0;
-  Instant alarm_due_ = Instant::max();
+  void summon() { idle_ > 0 ? void(::eventfd_write(call_.get(), 1)) : hire(); }
 
-  asio::io_context context_;
-  Resolver resolver_{context_};
-  std::unique_ptr<WatchedFd> alarm_;
+  void watch_from_lobby(bool watches) {
+    if (std::exchange(lobby_watches_, watches) == watches) return;
+    const uint32_t events = (watches ? EPOLLIN : 0U) | EPOLLONESHOT;
+    ADIOS_INVARIANT(control_epoll(lobby_.get(), EPOLL_CTL_MOD, poller_.fd(), events, kNews));
+  }
+
+  void vacate() {
+    driver_ = {};
+    if (ended_) return vacant_.notify_all();
+    if (!tasks_.empty()) poller_.ring();
+    watch_from_lobby(true);
+  }
+
+  void run_tasks(Lock& lock) {
+    for (int batches = 0; batches < kBatchesPerTurn && !tasks_.empty() && !ended_; ++batches) {
+      batch_.swap(tasks_);
+      lock.unlock();
+      for (Task& task : batch_) {
+        if (!ended_) std::exchange(task, nullptr)();
+      }
+      batch_.clear();
+      lock.lock();
+    }
+  }
+
+  /// Whether anything was ready.
+  bool poll(Lock& lock, bool blocks) {
+    sleeps_in_poller_ = blocks;
+    lock.unlock();
+    const bool has_news = poller_.wait(blocks);
+    sleeps_in_poller_ = false;
+    if (poller_.dispatch()) timers_.run_due(now());
+    lock.lock();
+    return has_news;
+  }
+
+  /// Until there is a job to run, or nothing to do. The lobby tells of what is left.
+  void drive(Lock& lock, bool has_news) {
+    driver_ = std::this_thread::get_id();
+    do {
+      has_news = has_news && poll(lock, false);
+      run_tasks(lock);
+      has_news |= !tasks_.empty();
+    } while (has_news && !ended_ && jobs_.empty());
+    vacate();
+  }
+
+  void run_job(Lock& lock) {
+    Task job = std::move(jobs_.front());
+    jobs_.pop_front();
+    if (idle_ == 0 || !jobs_.empty()) summon();
+    lock.unlock();
+    std::exchange(job, nullptr)();
+    lock.lock();
+  }
+
+  /// Whether it was the poller's news that ended the wait.
+  bool rest(Lock& lock) {
+    ++idle_;
+    lock.unlock();
+    epoll_event event{};
+    const bool has_news = ::epoll_wait(lobby_.get(), &event, 1, -1) == 1 && event.data.u64 == kNews;
+    lock.lock();
+    --idle_;
+    // Whoever drives, or is next to, has the lobby watch again when it is done.
+    if (has_news) lobby_watches_ = false;
+    return has_news;
+  }
+
+  void serve() {
+    ::pthread_setname_np(::pthread_self(), name_.c_str());
+    employer = this;
+    Lock lock(mutex_);
+    --idle_;
+    for (bool has_news = false; !dismissed_ || !jobs_.empty();) {
+      if (!ended_ && !is_driven() && (has_news || !tasks_.empty())) drive(lock, has_news);
+      has_news = false;
+      if (!jobs_.empty()) {
+        run_job(lock);
+      } else if (!dismissed_) {
+        has_news = rest(lock);
+      }
+    }
+    ::eventfd_write(call_.get(), 1);  // For the next to leave.
+  }
+
+  const std::string name_;
+  UniqueFd lobby_;
+  UniqueFd call_;  ///< In the lobby: lets one thread out.
   std::mutex stop_mutex_;
-  std::thread thread_;
+
+  std::mutex mutex_;
+  std::condition_variable vacant_;
+  std::thread::id driver_;
+  std::atomic<bool> sleeps_in_poller_ = false;
+  std::atomic<bool> ended_ = false;
+  bool lobby_watches_ = true;
+  bool dismissed_ = false;
+  std::vector<Task> tasks_;
+  std::deque<Task> jobs_;
+  std::vector<std::thread> threads_;
+  size_t idle_ = 0;  ///< In the lobby, or about to start.
+
+  // The driver's.
+  Poller poller_;
+  Timers timers_{[this](Instant due) { poller_.set_alarm(due); }};
+  std::vector<Task> batch_;
+
+  SideLoop lookups_{*this};
 };
 
 }  // namespace
 
+void IoLoop::run(const Task& task) {
+  await([&task](const Task& wake) {
+    task();
+    wake();
+  });
+}
+
 Result<std::unique_ptr<IoLoop>> IoLoop::start(const char* thread_name) {
-  try {
-    auto loop = std::make_unique<AsioLoop>();
-    ADIOS_TRY(loop->launch(thread_name).within("cannot start an event loop"));
-    return loop;
-  } catch (const std::system_error& error) {
-    return from_errno(error.code().value(), "cannot start an event loop");
-  }
+  auto loop = std::make_unique<SharedLoop>(thread_name);
+  ADIOS_TRY(loop->launch().within("cannot start an event loop"));
+  return loop;
 }
 
 }  // namespace adios

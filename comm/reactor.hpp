@@ -1,4 +1,4 @@
-// What sockets need from the IoLoop; it keeps asio within one source file.
+// What sockets need from the IoLoop.
 #pragma once
 
 #include <sys/socket.h>
@@ -36,8 +36,8 @@ class WatchedFd {
 class Reactor : public IoLoop {
  public:
   virtual Result<std::unique_ptr<WatchedFd>> adopt(UniqueFd fd) = 0;
-  /// Looks up a host name on another thread; `done` runs on the loop.
-  virtual void resolve(const Address& address, Callback<SocketAddresses> done) = 0;
+  /// Where host names are looked up, which blocks.
+  virtual Loop& lookups() = 0;
 };
 
 std::unique_ptr<Transport> make_socket_transport(Reactor& reactor, bool unix_sockets);

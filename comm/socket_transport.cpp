@@ -104,8 +104,12 @@ class Dial : public std::enable_shared_from_this<Dial> {
   void begin() {
     Result<SocketAddresses> numeric = look_up(address_, AI_NUMERICHOST);
     if (numeric) return resolved(std::move(numeric));
-    reactor_.resolve(address_, [weak = weak_from_this()](Result<SocketAddresses> found) {
-      if (const auto self = weak.lock()) self->resolved(std::move(found));
+    reactor_.lookups().post([&reactor = reactor_, address = address_, weak = weak_from_this()] {
+      if (weak.expired()) return;
+      reactor.post([weak, found = look_up(address, 0)] {
+        const auto self = weak.lock();
+        if (self) self->resolved(found ? found : Error{Code::kUnreachable, found.error().message});
+      });
     });
   }
 

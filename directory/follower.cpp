@@ -42,6 +42,7 @@ void Replica::receive(const Append& append, const Callback<Receipt>& reply) {
   const Receipt receipt = take_entries(append);
   const bool accepted = receipt.kind == Receipt::Kind::kAccepted;
   acknowledge(receipt, accepted ? std::min(append.sync_through, receipt.index) : 0, reply);
+  if (accepted) apply_soon(append, receipt.index);
   if (accepted && append.hand_over && can_lead()) {
     promised_until_ = {};
     canvass(false, true);
@@ -70,11 +71,21 @@ Receipt Replica::take_entries(const Append& append) {
     }
     log_.append(entry);
   }
-  if (!log_.apply_through(std::min(append.committed, index), services_.store))
-    return receipt(kNotReady);
-  log_.trim(std::min(append.trim_through, index));
   if (index >= append.last) become_whole();
   return receipt(kAccepted, index);
+}
+
+/// The leader waits for the receipt and not for this, so the receipt goes first. Within a term the
+/// entries that matched stay as they are.
+void Replica::apply_soon(const Append& append, LogIndex matched) {
+  const Task apply =
+      lifetime_.guard([this, term = append.term, committed = std::min(append.committed, matched),
+                       trimmed = std::min(append.trim_through, matched)] {
+        if (log_.ballot().term != term || log_.is_installing() || log_.last().index < committed)
+          return;
+        if (log_.apply_through(committed, services_.store)) log_.trim(trimmed);
+      });
+  services_.journal.after_commit([&loop = services_.loop, apply] { loop.post(apply); });
 }
 
 void Replica::receive(const Snapshot& piece, const Callback<Receipt>& reply) {

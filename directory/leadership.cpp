@@ -155,7 +155,7 @@ void Leadership::propose(Job job) {
     await_disks_.push_back(last_durable_ = index);
     log_.sync(lifetime_.guard([this] { commit(); }));
   }
-  send_to_all(false);
+  send_entry(durable);
   services_.journal.after_commit(lifetime_.guard([this, index] {
     stored_ = index;
     commit();

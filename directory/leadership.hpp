@@ -96,6 +96,8 @@ class Leadership {
   std::optional<Instant> confirmed() const;
   LogIndex trim_through() const;
   void send_to_all(bool even_without_news);
+  /// One follower makes a majority of three, so the other gets new entries a few at a time.
+  void send_entry(bool durable);
   void send(Follower& follower);
   Result<Append> next_append(const Follower& follower) const;
   /// When a message was sent, and how far the log was committed and went.
@@ -134,6 +136,9 @@ class Leadership {
   const LogIndex first_index_;
   LogIndex stored_ = 0;  ///< In our own store.
   LogIndex last_durable_ = 0;
+  ServerId quickest_{};   ///< The follower whose receipt last committed an entry.
+  LogIndex for_all_ = 0;  ///< Entries after this have been offered only to that one.
+  bool is_gathering_ = false;
   LogIndex last_at_tick_ = 0;
   std::deque<LogIndex> await_disks_;
   uint64_t snapshots_ = 0;

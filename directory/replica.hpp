@@ -73,6 +73,7 @@ class Replica {
   // follower.cpp
   Result<bool> follow(Term term, ServerId leader);
   Receipt take_entries(const Append& append);
+  void apply_soon(const Append& append, LogIndex matched);
   Receipt take_piece(const Snapshot& piece);
   void acknowledge(Receipt receipt, LogIndex sync_through, const Callback<Receipt>& reply);
 

@@ -9,6 +9,8 @@ namespace adios {
 namespace {
 
 constexpr Duration kReceiptTimeout = std::chrono::milliseconds(1500);
+/// The longest that a slow follower can hold up an entry which the other would take.
+constexpr Duration kGatherEntries = std::chrono::milliseconds(4);
 constexpr size_t kAppendBytes = 512 * kKiB;
 constexpr size_t kAppendEntries = 512;
 /// A home that has missed more than this gets a snapshot.
@@ -39,8 +41,23 @@ void Leadership::send_to_all(bool even_without_news) {
   }
 }
 
+void Leadership::send_entry(bool durable) {
+  const auto quickest = std::ranges::find(followers_, quickest_, &Follower::id);
+  if (durable || majority() != 2 || quickest == followers_.end() || !quickest->is_whole()) {
+    for_all_ = log_.last().index;
+  } else if (!std::exchange(is_gathering_, true)) {
+    services_.loop.after(kGatherEntries, lifetime_.guard([this] {
+      is_gathering_ = false;
+      for_all_ = log_.last().index;
+      send_to_all(false);
+    }));
+  }
+  send_to_all(false);
+}
+
 void Leadership::send(Follower& follower) {
-  const bool has_news = follower.next <= log_.last().index || follower.synced < last_durable_;
+  const LogIndex offered = follower.id == quickest_ ? log_.last().index : for_all_;
+  const bool has_news = follower.next <= offered || follower.synced < last_durable_;
   if (follower.busy || follower.failure || !(has_news || follower.wanted)) return;
   follower.busy = true;
   follower.wanted = false;
@@ -106,7 +123,9 @@ void Leadership::received(Follower& follower, const Sending& sent, Result<Receip
     follower.wanted |= !follower.is_whole();
     if (keeps_up(follower)) steer_soon();
   }
+  const LogIndex applied = log_.applied();
   commit();
+  if (log_.applied() > applied) quickest_ = follower.id;
   start_waiting();
   send(follower);
 }

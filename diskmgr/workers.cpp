@@ -5,36 +5,28 @@
 #include <list>
 #include <map>
 #include <mutex>
-#include <system_error>
-#include <thread>
+#include <utility>
 
 namespace adios {
 namespace {
 
-class ThreadWorkers final : public Workers {
+class OrderedWorkers final : public Workers {
  public:
-  explicit ThreadWorkers(size_t most_threads) : most_threads_(most_threads) {
-    ADIOS_INVARIANT(most_threads > 0);
+  OrderedWorkers(size_t most_at_once, std::function<void(Task)> offload)
+      : most_at_once_(most_at_once), offload_(std::move(offload)) {
+    ADIOS_INVARIANT(most_at_once > 0);
   }
 
-  ~ThreadWorkers() override {
-    {
-      std::unique_lock lock(mutex_);
-      drained_.wait(lock, [this] { return lanes_.empty(); });
-      stopping_ = true;
-    }
-    work_.notify_all();
-    for (std::thread& thread : threads_) thread.join();
+  ~OrderedWorkers() override {
+    std::unique_lock lock(mutex_);
+    drained_.wait(lock, [this] { return lanes_.empty(); });
   }
 
   void run(const FragmentName& fragment, Access access, Task task) override {
-    std::unique_lock lock(mutex_);
+    const std::lock_guard lock(mutex_);
     const auto lane = lanes_.try_emplace(fragment).first;
     lane->second.waiting.push_back({access, std::move(task)});
-    if (admit(lane) == 0) return;
-    start_threads();
-    lock.unlock();  // Or the thread would wake only to wait for the lock.
-    work_.notify_one();
+    admit(lane);
   }
 
  private:
@@ -54,72 +46,46 @@ class ThreadWorkers final : public Workers {
     Task task;
   };
 
-  /// Makes ready the tasks whose turn has come, and counts them.
-  size_t admit(Lanes::iterator position) {
+  /// Makes ready the tasks whose turn has come, and starts as many as may run.
+  void admit(Lanes::iterator position) {
     Lane& lane = position->second;
-    size_t count = 0;
-    for (; !lane.waiting.empty(); lane.waiting.pop_front(), ++lane.admitted, ++count) {
+    for (; !lane.waiting.empty(); lane.waiting.pop_front(), ++lane.admitted) {
       Waiting& next = lane.waiting.front();
       const bool shares = lane.access == Access::kShared && next.access == Access::kShared;
       if (lane.admitted > 0 && !shares) break;
       lane.access = next.access;
       ready_.push_back({position, std::move(next.task)});
     }
-    return count;
-  }
-
-  void start_threads() {
-    while (threads_.size() < std::min(most_threads_, running_ + ready_.size())) {
-      try {
-        threads_.emplace_back([this] { serve(); });
-      } catch (const std::system_error&) {
-        ADIOS_INVARIANT(!threads_.empty());  // The others will do the work.
-        return;
-      }
-    }
-  }
-
-  void serve() {
-    std::unique_lock lock(mutex_);
-    while (true) {
-      work_.wait(lock, [this] { return stopping_ || !ready_.empty(); });
-      if (ready_.empty()) return;
-      Ready job = std::move(ready_.front());
-      ready_.pop_front();
-      ++running_;
-      lock.unlock();
-      job.task();
-      job.task = nullptr;  // What it holds is freed outside the lock.
-      lock.lock();
-      --running_;
-      finish(job.lane);
+    for (; !ready_.empty() && running_ < most_at_once_; ready_.pop_front(), ++running_) {
+      offload_([this, job = std::move(ready_.front())]() mutable {
+        std::exchange(job.task, nullptr)();
+        finish(job.lane);
+      });
     }
   }
 
   void finish(Lanes::iterator lane) {
+    const std::lock_guard lock(mutex_);
+    --running_;
     --lane->second.admitted;
-    const size_t admitted = admit(lane);
-    start_threads();
-    for (size_t woken = 1; woken < admitted; ++woken) work_.notify_one();  // This thread takes one.
+    admit(lane);
     if (lane->second.admitted == 0) lanes_.erase(lane);
     if (lanes_.empty()) drained_.notify_one();
   }
 
-  const size_t most_threads_;
+  const size_t most_at_once_;
+  const std::function<void(Task)> offload_;
   std::mutex mutex_;
-  std::condition_variable work_;
   std::condition_variable drained_;
   Lanes lanes_;
   std::deque<Ready> ready_;
   size_t running_ = 0;
-  bool stopping_ = false;
-  std::vector<std::thread> threads_;
 };
 
 }  // namespace
 
-std::unique_ptr<Workers> make_thread_workers(size_t most_threads) {
-  return std::make_unique<ThreadWorkers>(most_threads);
+std::unique_ptr<Workers> make_workers(size_t most_at_once, std::function<void(Task)> offload) {
+  return std::make_unique<OrderedWorkers>(most_at_once, std::move(offload));
 }
 
 }  // namespace adios

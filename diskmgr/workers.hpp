@@ -20,7 +20,7 @@ class Workers {
   virtual void run(const FragmentName& fragment, Access access, Task task) = 0;
 };
 
-/// Up to `most_threads` threads, started as they are needed; idle ones sleep.
-std::unique_ptr<Workers> make_thread_workers(size_t most_threads);
+/// Has `offload` run at most `most_at_once` tasks at a time, each on some other thread.
+std::unique_ptr<Workers> make_workers(size_t most_at_once, std::function<void(Task)> offload);
 
 }  // namespace adios

@@ -57,10 +57,10 @@ struct BufferedFile::Buffer {
   }
 
   /// The task owns neither the buffer nor the file: both are kept until it has ended.
-  void start(std::function<Result<ReadCount>()> transfer) {
+  void start(Runner runner, std::function<Result<ReadCount>()> transfer) {
     auto task = std::make_shared<std::packaged_task<Result<ReadCount>()>>(std::move(transfer));
     outcome = task->get_future();
-    if (!pool.submit([task] { (*task)(); })) (*task)();
+    if (runner == Runner::kCaller || !pool.submit([task] { (*task)(); })) (*task)();
   }
 
   bool ended() const { return outcome.wait_for(Duration(0)) == std::future_status::ready; }
@@ -202,7 +202,7 @@ void BufferedFile::fetch(Range range) {
     const BufferPtr buffer = make_room(range) ? Buffer::make({at, at + kBufferBytes}) : nullptr;
     if (!buffer) return;
     await_writes(buffer->range);
-    buffer->start([&file = *file_, &into = *buffer] {
+    buffer->start(Runner::kPool, [&file = *file_, &into = *buffer] {
       into.data.resize(kBufferBytes);
       return file.read(into.range.begin, into.data);
     });
@@ -323,10 +323,10 @@ void BufferedFile::send_overdue() {
   set_alarm();
 }
 
-void BufferedFile::send_gathered() {
+void BufferedFile::send_gathered(Runner runner) {
   const BufferPtr buffer = std::exchange(gathering_, nullptr);
   await_writes(buffer->range);
-  buffer->start([&file = file_, &writes = buffer->writes]() -> Result<ReadCount> {
+  buffer->start(runner, [&file = file_, &writes = buffer->writes]() -> Result<ReadCount> {
     ADIOS_TRY(writes.write_to(file));
     return ReadCount{.real = writes.bytes()};
   });
@@ -344,7 +344,7 @@ void BufferedFile::await_oldest_write() {
 
 void BufferedFile::await_writes(Range range) {
   const auto touches = [&](const BufferPtr& buffer) { return overlap(buffer->range, range); };
-  if (gathering_ && touches(gathering_)) send_gathered();
+  if (gathering_ && touches(gathering_)) send_gathered(Runner::kCaller);
   while (std::ranges::any_of(sent_, touches)) await_oldest_write();
 }
 

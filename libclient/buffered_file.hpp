@@ -80,6 +80,8 @@ class BufferedFile {
   void invalidate();
 
  private:
+  /// A caller that would only wait for the pool does the work itself.
+  enum class Runner : uint8_t { kPool, kCaller };
   struct Alarm;
   struct Buffer;
   using BufferPtr = std::shared_ptr<Buffer>;
@@ -92,7 +94,7 @@ class BufferedFile {
 
   // With the lock held.
   Result<bool> delay(uint64_t offset, ByteSpan memory);
-  void send_gathered();
+  void send_gathered(Runner runner = Runner::kPool);
   void await_oldest_write();
   void await_writes(Range range);
   Result<> take_failure();

@@ -5,8 +5,6 @@
 #include <unistd.h>
 
 #include <atomic>
-#include <condition_variable>
-#include <mutex>
 
 #include "comm/io_loop.hpp"
 #include "conf/mpi_transport.hpp"
@@ -26,26 +24,7 @@ class ThreadRuntime final : public Runtime {
   Random& random() override { return random_; }
   void stop() override { loop_->stop(); }
 
-  void await(const std::function<void(Task)>& start) override {
-    struct Signal {
-      std::mutex mutex;
-      std::condition_variable changed;
-      bool given = false;
-    };
-    // Shared, so that the caller is woken without the lock and may return at once.
-    const auto signal = std::make_shared<Signal>();
-    loop_->post([start, signal] {
-      start([signal] {
-        {
-          const std::lock_guard lock(signal->mutex);
-          signal->given = true;
-        }
-        signal->changed.notify_one();
-      });
-    });
-    std::unique_lock lock(signal->mutex);
-    signal->changed.wait(lock, [&] { return signal->given; });
-  }
+  void await(const std::function<void(Task)>& start) override { loop_->await(start); }
 
  private:
   SystemRandom random_;

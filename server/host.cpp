@@ -7,7 +7,7 @@
 
 #include "common/machine.hpp"
 #include "conf/mpi_transport.hpp"
-#include "directory/sqlite_store.hpp"
+#include "directory/logged_store.hpp"
 #include "diskmgr/memory_backend.hpp"
 #include "server/server.hpp"
 
@@ -20,7 +20,7 @@ Result<std::shared_ptr<Store>> open_store_in(const std::string& folder, const ch
   std::error_code error;
   std::filesystem::create_directories(folder, error);
   if (error) return from_errno(error.value(), folder);
-  return open_sqlite_store(folder + "/" + file);
+  return open_logged_store(folder + "/" + file);
 }
 
 /// The store's own reserve is kept for deletes.
@@ -74,9 +74,9 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   std::shared_ptr<Store> store = ADIOS_TRY(open_store_in(self.store, "names.db"));
 
   std::unique_ptr<Host> host(new Host());
-  host->network_ = ADIOS_TRY(IoLoop::start("network"));
-  host->names_ = ADIOS_TRY(IoLoop::start("names"));
-  host->sync_ = ADIOS_TRY(IoLoop::start("sync"));
+  host->network_ = ADIOS_TRY(IoLoop::start("adios server"));
+  host->names_ = std::make_unique<SideLoop>(*host->network_);
+  host->sync_ = std::make_unique<SideLoop>(*host->network_);
   host->transport_ =
       options.make_transport
           ? options.make_transport(*host->network_)
@@ -93,7 +93,10 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
         .random = host->random_,
         .store = std::move(store),
         .media = std::move(media),
-        .make_workers = [] { return make_thread_workers(kThreadsOfDevice); },
+        .make_workers =
+            [&loop = *host->network_] {
+              return make_workers(kThreadsOfDevice, std::bind_front(&IoLoop::offload, &loop));
+            },
         .log = options.log,
         .machine = own_machine(),
         .pid = static_cast<uint32_t>(::getpid()),

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "comm/io_loop.hpp"
+#include "comm/side_loop.hpp"
 #include "common/random.hpp"
 #include "conf/settings.hpp"
 #include "server/log.hpp"
@@ -17,7 +17,7 @@ struct HostOptions {
   std::string name;
   Bytes key;
   Log log;
-  /// On the server's own thread, as in ServerParts.
+  /// On the server's loop, as in ServerParts.
   Task on_ready;
   Callback<> on_end;
   /// If set, the server listens on this and on no socket. Used only during `start`.
@@ -37,8 +37,8 @@ class Host {
 
   SystemRandom random_;
   std::unique_ptr<IoLoop> network_;
-  std::unique_ptr<IoLoop> names_;
-  std::unique_ptr<IoLoop> sync_;
+  std::unique_ptr<SideLoop> names_;
+  std::unique_ptr<SideLoop> sync_;
   std::unique_ptr<Transport> transport_;
   std::unique_ptr<Server> server_;
 };

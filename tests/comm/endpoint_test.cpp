@@ -1,4 +1,8 @@
 // What an Endpoint promises, over every transport.
+#include <latch>
+#include <thread>
+
+#include "comm/side_loop.hpp"
 #include "tests/comm/nodes.hpp"
 
 namespace adios::test {
@@ -322,6 +326,47 @@ TEST_CASE("timers run in order of their deadlines, unless cancelled or stopped")
   loop->post([ran] { ran(3); });
   loop->stop();
   CHECK(ran.next() == 3);
+}
+
+TEST_CASE("jobs and side loops that block hold up neither the loop nor each other") {
+  const auto loop = must(IoLoop::start("test"));
+  SideLoop side(*loop);
+  const Inbox<int> ran;
+  std::latch all_running(9);
+  loop->post([&] {
+    side.post([&] {
+      all_running.arrive_and_wait();
+      side.after(std::chrono::milliseconds(1), [ran] { ran(2); });
+    });
+    for (int job = 0; job < 7; ++job) loop->offload([&] { all_running.arrive_and_wait(); });
+    loop->after(std::chrono::milliseconds(5), [ran] { ran(1); });
+  });
+  CHECK(ran.next() == 1);
+  all_running.arrive_and_wait();
+  CHECK(ran.next() == 2);
+  loop->stop();
+}
+
+TEST_CASE("whichever threads drive a loop, its tasks run one at a time and all wakes arrive") {
+  const auto loop = must(IoLoop::start("test"));
+  int count = 0;
+  {
+    std::vector<std::jthread> callers(4);
+    for (std::jthread& caller : callers) {
+      caller = std::jthread([&] {
+        for (int call = 0; call < 2000; ++call) {
+          loop->await([&](const Task& wake) {
+            const Task finish = [&count, wake] {
+              ++count;
+              wake();
+            };
+            call % 2 == 0 ? finish() : loop->offload([&loop, finish] { loop->post(finish); });
+          });
+        }
+      });
+    }
+  }
+  CHECK(count == 8000);
 }
 
 }  // namespace

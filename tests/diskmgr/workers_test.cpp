@@ -11,6 +11,10 @@ namespace {
 
 FragmentName name(uint64_t file) { return {FileId{file}}; }
 
+std::unique_ptr<Workers> make_thread_workers(size_t most_at_once) {
+  return make_workers(most_at_once, [](Task job) { std::thread(std::move(job)).detach(); });
+}
+
 TEST_CASE("a task that runs alone comes after all earlier ones and before all later ones") {
   struct Lane {
     std::atomic<int> finished = 0;

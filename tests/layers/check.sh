@@ -22,7 +22,7 @@ declare -rA MAY_USE=(
   [tools]="$CLIENT libclient/ bench/"
 )
 # Outside libraries that one folder wraps for all others.
-declare -rA WRAPPED_BY=([pugixml]=xdgdl [pugiconfig]=xdgdl [yaml-cpp]=conf [asio]=comm)
+declare -rA WRAPPED_BY=([pugixml]=xdgdl [pugiconfig]=xdgdl [yaml-cpp]=conf)
 
 # Sets `reason` if a file in `layer` may not include `header`.
 judge() {

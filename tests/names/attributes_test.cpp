@@ -1,7 +1,7 @@
 // Links, special files, attributes and default layouts, on real servers.
 #include "libclient/attributes.hpp"
 
-#include "directory/sqlite_store.hpp"
+#include "directory/logged_store.hpp"
 #include "libclient/defaults.hpp"
 #include "tests/libclient/harness.hpp"
 
@@ -201,7 +201,7 @@ TEST_CASE("extended attributes keep their values, their limits and their permiss
   CHECK(wait_until([&] { return list_xattrs(*session, id).is(Code::kNotFound); }));
   island.down();
   std::string rows;
-  must(open_sqlite_store(island.dir() / "s1/store/names.db"))
+  must(open_logged_store(island.dir() / "s1/store/names.db"))
       ->scan("", "", [&](std::string_view key, ByteSpan /*value*/) {
         if (std::string_view("axf").find(key.at(2)) != std::string_view::npos) rows += key[2];
         return true;

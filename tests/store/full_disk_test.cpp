@@ -5,7 +5,7 @@
 
 #include <fstream>
 
-#include "directory/sqlite_store.hpp"
+#include "directory/logged_store.hpp"
 #include "tests/support/check.hpp"
 
 namespace adios::test {
@@ -21,16 +21,18 @@ bool mount_small_disk(const TempDir& dir) {
   std::ofstream("/proc/self/uid_map") << user;
   std::ofstream("/proc/self/setgroups") << "deny";
   std::ofstream("/proc/self/gid_map") << group;
-  return ::mount("tmpfs", dir.path().c_str(), "tmpfs", 0, "size=8m") == 0;
+  return ::mount("tmpfs", dir.path().c_str(), "tmpfs", 0, "size=24m") == 0;
 }
 
 void fill_disk(const TempDir& dir) {
-  std::ofstream(dir / "filler", std::ios::app) << std::string(8 * kMiB, 'x');
+  std::ofstream(dir / "filler", std::ios::app) << std::string(24 * kMiB, 'x');
 }
 
 /// Runs in a child process, where a broken invariant takes the place of a failed assertion.
 void use_full_disk(const TempDir& dir) {
-  auto store = open_sqlite_store(dir / "store.db").take();
+  auto store = open_logged_store(dir / "store.db").take();
+  store->put("while there is room", {});
+  ADIOS_INVARIANT(store->commit());
   fill_disk(dir);
   int stored = 0;
   for (;; ++stored) {
@@ -47,7 +49,7 @@ void use_full_disk(const TempDir& dir) {
 
   store.reset();
   fill_disk(dir);
-  store = open_sqlite_store(dir / "store.db").take();
+  store = open_logged_store(dir / "store.db").take();
   for (int key = 0; key < stored; ++key) {
     ADIOS_INVARIANT(store->get(std::to_string(key)) == Bytes(500));
     store->erase(std::to_string(key));

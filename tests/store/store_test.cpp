@@ -9,8 +9,8 @@
 #include <set>
 #include <thread>
 
+#include "directory/logged_store.hpp"
 #include "directory/memory_store.hpp"
-#include "directory/sqlite_store.hpp"
 #include "tests/support/check.hpp"
 
 namespace adios::test {
@@ -78,12 +78,12 @@ void run_sql(const std::string& file, const char* sql) {
   REQUIRE(status == SQLITE_OK);
 }
 
-TEST_CASE("the SQLite store agrees with a map, and reopens at its last commit") {
+TEST_CASE("a store on disk agrees with a map, and reopens at its last commit") {
   const TempDir dir;
   SeededRandom random(1);
   Model committed;
   for (int life = 0; life < 5; ++life) {
-    const auto store = must(open_sqlite_store(dir / "store.db"));
+    const auto store = must(open_logged_store(dir / "store.db"));
     Model model = committed;
     REQUIRE(scan(*store) == model);
     for (int step = 0; step < 1500; ++step) {
@@ -130,21 +130,45 @@ TEST_CASE("the memory store agrees with a map, and a power cut takes only unsync
 TEST_CASE("a killed process leaves its commits and nothing else") {
   const TempDir dir;
   const int status = in_child([&] {
-    const auto store = open_sqlite_store(dir / "store.db").take();
+    const auto store = open_logged_store(dir / "store.db").take();
     store->put("kept", bytes_of("1"));
     store->commit().take();
-    store->put("dropped", Bytes(10 * kMiB));  // More than the cache, so it reaches the log.
+    store->put("dropped", Bytes(10 * kMiB));
     return ::raise(SIGKILL);
   });
   REQUIRE(WTERMSIG(status) == SIGKILL);
-  CHECK(scan(*must(open_sqlite_store(dir / "store.db"))) == Model{{"kept", "1"}});
+  CHECK(scan(*must(open_logged_store(dir / "store.db"))) == Model{{"kept", "1"}});
+}
+
+TEST_CASE("a redo log that was torn gives the commits before the tear, and never later ones") {
+  const TempDir dir;
+  const auto commit_each = [&](const std::vector<std::string>& keys) {
+    const auto store = must(open_logged_store(dir / "store.db"));
+    for (const std::string& key : keys) {
+      store->put(key, bytes_of("x"));
+      must(store->commit());
+    }
+  };
+  commit_each({"folded", "early", "torn", "late"});
+  std::fstream log(dir / "store.db-redo");
+  const std::string bytes(std::istreambuf_iterator<char>(log), {});
+  REQUIRE(bytes.find("torn") != std::string::npos);
+  log.seekp(static_cast<std::streamoff>(bytes.find("torn"))).put('?').flush();
+  CHECK(scan(*must(open_logged_store(dir / "store.db"))) == Model{{"folded", "x"}, {"early", "x"}});
+  commit_each({"torn"});
+  CHECK_FALSE(scan(*must(open_logged_store(dir / "store.db"))).contains("late"));
+
+  std::filesystem::resize_file(dir / "store.db-redo", 100);
+  CHECK(open_logged_store(dir / "store.db").is(Code::kCorrupt));
+  std::filesystem::remove(dir / "store.db-redo");
+  CHECK(open_logged_store(dir / "store.db").is(Code::kLost));
 }
 
 TEST_CASE("a store has one user, even after a sync and a refused opening") {
   const TempDir dir;
-  const auto store = must(open_sqlite_store(dir / "store.db"));
+  const auto store = must(open_logged_store(dir / "store.db"));
   must(store->sync());
-  CHECK_THAT(refusal(open_sqlite_store(dir / "store.db")).message, Catch::Contains("in use"));
+  CHECK_THAT(refusal(open_logged_store(dir / "store.db")).message, Catch::Contains("in use"));
   CHECK(in_child([&] {
           return ::lockf(::fileno(::fopen((dir / "store.db").c_str(), "r")), F_TEST, 0) == 0;
         }) == 0);
@@ -152,7 +176,7 @@ TEST_CASE("a store has one user, even after a sync and a refused opening") {
 
 TEST_CASE("another thread can sync while commits and checkpoints go on") {
   const TempDir dir;
-  auto store = must(open_sqlite_store(dir / "store.db"));
+  auto store = must(open_logged_store(dir / "store.db"));
   std::atomic<bool> synced = true;
   {
     const std::jthread syncer([&](const std::stop_token& stop) {
@@ -166,12 +190,12 @@ TEST_CASE("another thread can sync while commits and checkpoints go on") {
   CHECK(synced);
   CHECK(std::filesystem::file_size(dir / "store.db-wal") < 5 * kMiB);
   store.reset();
-  CHECK(scan(*must(open_sqlite_store(dir / "store.db"))).size() == 600);
+  CHECK(scan(*must(open_logged_store(dir / "store.db"))).size() == 600);
 }
 
 TEST_CASE("a store that was deleted while in use fails from its next sync on") {
   const TempDir dir;
-  const auto store = must(open_sqlite_store(dir / "store.db"));
+  const auto store = must(open_logged_store(dir / "store.db"));
   std::filesystem::remove_all(dir.path());
   CHECK(store->sync().is(Code::kLost));
   CHECK(store->commit().is(Code::kLost));
@@ -179,20 +203,20 @@ TEST_CASE("a store that was deleted while in use fails from its next sync on") {
 
 TEST_CASE("a file that is not a store of this format is refused with the reason") {
   const TempDir dir;
-  must(open_sqlite_store(dir / "newer.db"));
+  must(open_logged_store(dir / "newer.db"));
   run_sql(dir / "newer.db", "PRAGMA user_version=2");
-  CHECK(open_sqlite_store(dir / "newer.db").is(Code::kVersion));
+  CHECK(open_logged_store(dir / "newer.db").is(Code::kVersion));
   run_sql(dir / "foreign.db", "CREATE TABLE t(x)");
-  CHECK_THAT(refusal(open_sqlite_store(dir / "foreign.db")).message,
+  CHECK_THAT(refusal(open_logged_store(dir / "foreign.db")).message,
              Catch::Contains("another program"));
   std::ofstream(dir / "text.db") << std::string(5000, 'x');
-  CHECK(open_sqlite_store(dir / "text.db").is(Code::kCorrupt));
-  CHECK(open_sqlite_store(dir / "missing/store.db").is(Code::kNotFound));
+  CHECK(open_logged_store(dir / "text.db").is(Code::kCorrupt));
+  CHECK(open_logged_store(dir / "missing/store.db").is(Code::kNotFound));
 }
 
 TEST_CASE("the store's header carries its application id and format") {
   const TempDir dir;
-  must(open_sqlite_store(dir / "store.db"));
+  must(open_logged_store(dir / "store.db"));
   std::string header(72, 0);
   std::ifstream(dir / "store.db").read(header.data(), std::ssize(header));
   CHECK(header.substr(60, 4) == std::string("\0\0\0\1", 4));
