@@ -2,8 +2,11 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <fstream>
+#include <set>
 
 #include "bench/interrupt.hpp"
+#include "bench/plot.hpp"
 #include "bench/scratch.hpp"
 #include "bench/workload.hpp"
 #include "common/text.hpp"
@@ -22,6 +25,21 @@ Result<> check_workload(const std::string& name) {
               known);
 }
 
+Result<> check_peers(const std::vector<BenchPeer>& peers) {
+  std::set<std::string> taken{"disk", "tcp", "island", "mount", "unix", "independent", "one copy"};
+  for (const BenchPeer& peer : peers) {
+    if (peer.name.empty() || peer.name != printable(peer.name) || peer.folder.empty()) {
+      return fail(Code::kInvalid, "a peer needs a printable name and a folder: NAME=DIR");
+    }
+    if (!taken.insert(peer.name).second) {
+      return fail(Code::kInvalid, "the name \"{}\" is taken by another system", peer.name);
+    }
+    // Now, and not after the minutes that the workloads before its first one take.
+    ADIOS_TRY(Scratch::make(peer.folder, 0).within(peer.name));
+  }
+  return {};
+}
+
 Result<> check_options(const BenchOptions& options) {
   if (options.runs == 0) return fail(Code::kInvalid, "the number of runs must be at least 1");
   if (options.file_bytes == 0 || options.file_bytes > kMaxFileBytes) {
@@ -35,6 +53,11 @@ Result<> check_options(const BenchOptions& options) {
     }
   }
   for (const std::string& name : options.workloads) ADIOS_TRY(check_workload(name));
+  ADIOS_TRY(check_peers(options.peers));
+  ADIOS_TRY(check_peers(options.mirrored_peers));
+  std::error_code error;
+  if (!options.out_folder.empty()) std::filesystem::create_directories(options.out_folder, error);
+  if (error) return from_errno(error.value(), printable(options.out_folder));
   return {};
 }
 
@@ -47,12 +70,33 @@ Result<Report> measure(const BenchOptions& options) {
   Report report;
   const Context context{options, scratch->path(), report};
   for (const Workload& workload : kWorkloads) {
-    if (options.workloads.empty() || std::ranges::count(options.workloads, workload.name) > 0) {
+    if (!options.workloads.empty() && std::ranges::count(options.workloads, workload.name) == 0) {
+      continue;
+    }
+    if (options.island && workload.islands == Runs::kOnOwnIslands) {
+      context.skip(workload.name, "it needs islands of its own");
+    } else {
       ADIOS_TRY(workload.run(context).within(workload.name));
     }
   }
   ADIOS_TRY(check_interrupt());
   return report;
+}
+
+Result<> save(const Report& report, const std::filesystem::path& folder) {
+  const auto write = [&](const std::string& name, const std::string& text) -> Result<> {
+    std::ofstream file(folder / name);
+    file << text;
+    file.close();
+    if (!file) return from_errno(errno, printable((folder / name).string()));
+    return {};
+  };
+  ADIOS_TRY(write("results.txt", report.table()));
+  ADIOS_TRY(write("results.json", report.json()));
+  for (const Report::Section& section : report.sections()) {
+    ADIOS_TRY(write(section.metric.name + ".svg", plot(section)));
+  }
+  return {};
 }
 
 }  // namespace
@@ -64,6 +108,11 @@ void Context::record(const Metric& metric, const System& system, double sample) 
                servers.c_str(), sample, metric.unit.c_str());
 }
 
+void Context::skip(std::string_view what, std::string_view why) const {
+  const std::string line = fmt::format("{}: {}", what, why);
+  if (report.add_skipped(line)) std::fprintf(stderr, "skipped %s\n", line.c_str());
+}
+
 }  // namespace bench
 
 Result<> run_bench(const BenchOptions& options) {
@@ -73,7 +122,7 @@ Result<> run_bench(const BenchOptions& options) {
   if (std::fputs(text.c_str(), stdout) == EOF || std::fflush(stdout) != 0) {
     return from_errno(errno, "standard output");
   }
-  return {};
+  return options.out_folder.empty() ? Result<>() : bench::save(report, options.out_folder);
 }
 
 }  // namespace adios

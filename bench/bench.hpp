@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -9,6 +10,14 @@
 #include "common/result.hpp"
 
 namespace adios {
+
+struct Settings;
+
+/// Another file system, by a folder on its mount.
+struct BenchPeer {
+  std::string name;
+  std::string folder;
+};
 
 struct BenchOptions {
   std::string adios_program;  ///< The `adios` command, which starts the islands.
@@ -19,10 +28,14 @@ struct BenchOptions {
   std::vector<std::string> workloads;  ///< Empty: all.
   std::string routing;                 ///< Empty: the island's own setting.
   bool json = false;
-  std::string peer_folder;  ///< On another file system, to compare checkpoints with. Empty: none.
+  std::string peer_folder;       ///< For a workload that compares with one peer only. Empty: none.
+  std::vector<BenchPeer> peers;  ///< They keep one copy of each byte.
+  std::vector<BenchPeer> mirrored_peers;   ///< They keep two.
+  std::string out_folder;                  ///< Gets the table, the JSON and the plots. Empty: none.
+  std::shared_ptr<const Settings> island;  ///< A running island to measure. Null: start some.
 };
 
-/// Measures on islands of its own, and leaves no server or file behind. The report goes to
+/// Measures, and leaves no server, mount or file behind. The report goes to
 /// standard output and progress to standard error. While it runs, SIGINT, SIGTERM, SIGHUP and
 /// SIGPIPE make it clean up and fail with kCancelled.
 Result<> run_bench(const BenchOptions& options);

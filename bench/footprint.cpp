@@ -61,14 +61,13 @@ Result<> measure_idle_cpu(const Context& context, const Island& island) {
 
 Result<> run_footprint(const Context& context) {
   const Metric up{"footprint-up", "s", "adios up of a new island, until it serves"};
+  const uint32_t servers = std::ranges::max(context.options.servers);
   for (uint32_t run = 0; run < context.options.runs; ++run) {
-    for (const uint32_t servers : context.options.servers) {
-      ADIOS_TRY(reset_peak_resident(::getpid()));
-      const auto island = ADIOS_TRY(Island::start(context.options, context.scratch, servers));
-      context.record(up, System::island(servers), island->up_seconds());
-      ADIOS_TRY(measure_memory(context, *island, Content(run)));
-      ADIOS_TRY(measure_idle_cpu(context, *island));
-    }
+    ADIOS_TRY(reset_peak_resident(::getpid()));
+    const auto island = ADIOS_TRY(Island::start(context.options, context.scratch, servers));
+    context.record(up, System::island(servers), island->up_seconds());
+    ADIOS_TRY(measure_memory(context, *island, Content(run)));
+    ADIOS_TRY(measure_idle_cpu(context, *island));
   }
   return {};
 }

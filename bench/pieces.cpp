@@ -1,4 +1,5 @@
-// Many small pieces of a file: all in one call through a view, against a call for each.
+// Many small pieces of a file: all in one call through a view, against a call for each, and
+// against the same bytes in one run.
 #include <algorithm>
 
 #include "bench/interrupt.hpp"
@@ -6,6 +7,7 @@
 #include "bench/stopwatch.hpp"
 #include "bench/workload.hpp"
 #include "common/random.hpp"
+#include "common/text.hpp"
 #include "libclient/file.hpp"
 
 namespace adios::bench {
@@ -64,7 +66,7 @@ Result<> time_island(const Context& context, const Island& island, const Bytes& 
       "call",
       pieces, kPieceBytes, kPitchBytes, std::min(pieces, kSampledCalls));
   const FilePtr file = ADIOS_TRY(File::open(
-      island.session(), kPiecesFile,
+      island.session(), island.directory() + kPiecesFile,
       {.read = true, .write = true, .create = true, .exclusive = true, .delete_on_close = true}));
   for (const Direction direction : {Direction::kWrite, Direction::kRead}) {
     ADIOS_TRY(check_interrupt());
@@ -78,13 +80,72 @@ Result<> time_island(const Context& context, const Island& island, const Bytes& 
   return file->close();
 }
 
+constexpr uint64_t kViewPieceBytes = 64;
+
+/// The bytes of a file that a view selects.
+class ViewedFile final : public Subject {
+ public:
+  ViewedFile(File& file, FileView view) : file_(file), view_(std::move(view)) {}
+
+  Result<> write(uint64_t offset, ByteSpan bytes) override {
+    return file_.write(offset, bytes, view_);
+  }
+  Result<> read(uint64_t offset, MutableByteSpan bytes) override {
+    return transfer(file_, Direction::kRead, offset, bytes, view_);
+  }
+  Result<> sync() override { return file_.sync(); }
+  Result<> discard() override { return file_.close(); }
+
+ private:
+  File& file_;
+  FileView view_;
+};
+
+Result<> time_view_passes(const Context& context, const System& system, Subject& file,
+                          const Content& content, uint64_t bytes) {
+  const std::string conditions = fmt::format(
+      "useful bytes: {} over an existing file, in pieces of {} bytes with gaps as long; caches "
+      "warm, no sync",
+      format_size(bytes), kViewPieceBytes);
+  const double write_seconds = ADIOS_TRY(write_through(file, content, bytes));
+  context.record({"view-write", "MiB/s", conditions}, system, in_mib(bytes) / write_seconds);
+  ADIOS_TRY(file.sync());
+  ADIOS_TRY(read_back(file, content, bytes, Check::kEveryByte));
+  const double read_seconds = ADIOS_TRY(read_back(file, content, bytes, Check::kStamps));
+  context.record({"view-read", "MiB/s", conditions}, system, in_mib(bytes) / read_seconds);
+  return {};
+}
+
 }  // namespace
+
+Result<> run_view(const Context& context) {
+  const BenchOptions& options = context.options;
+  const auto island =
+      ADIOS_TRY(Island::obtain(options, context.scratch, std::ranges::max(options.servers)));
+  const uint64_t bytes = std::max(variant_bytes(options) / 2, kViewPieceBytes);
+  const OpenOptions creation{
+      .read = true, .write = true, .create = true, .exclusive = true, .delete_on_close = true};
+  const FilePtr file =
+      ADIOS_TRY(File::open(island->session(), island->directory() + kPiecesFile, creation));
+  const View every_other{.skip = kViewPieceBytes, .blocks = {{.count = kViewPieceBytes}}};
+  const FileView view = ADIOS_TRY(FileView::make(every_other));
+  ViewedFile whole(*file, {});
+  ViewedFile pieces(*file, view);
+  ADIOS_TRY(write_and_sync(whole, Content(0), 2 * bytes));
+  const System contiguous{"contiguous", island->servers()};
+  const System viewed = System::island(island->servers());
+  for (uint64_t run = 0; run < options.runs; ++run) {
+    ADIOS_TRY(time_view_passes(context, contiguous, whole, Content(2 * run + 1), bytes));
+    ADIOS_TRY(time_view_passes(context, viewed, pieces, Content(2 * run + 2), bytes));
+  }
+  return whole.discard();
+}
 
 /// On the largest island only, so that the one baseline is of the same island as the view.
 Result<> run_pieces(const Context& context) {
   const BenchOptions& options = context.options;
   const auto island =
-      ADIOS_TRY(Island::start(options, context.scratch, std::ranges::max(options.servers)));
+      ADIOS_TRY(Island::obtain(options, context.scratch, std::ranges::max(options.servers)));
   Bytes content(std::clamp<uint64_t>(options.file_bytes / kPitchBytes, 1, kPieces) * kPieceBytes);
   for (uint32_t run = 0; run < options.runs; ++run) {
     SeededRandom(run).fill(content);

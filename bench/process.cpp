@@ -5,12 +5,15 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include <csignal>
 #include <cstdlib>
 #include <ctime>
 #include <filesystem>
 #include <fstream>
 #include <sstream>
+#include <thread>
 
+#include "bench/stopwatch.hpp"
 #include "common/bytes.hpp"
 #include "common/unique_fd.hpp"
 
@@ -43,6 +46,9 @@ std::vector<char*> pointers_to(std::vector<std::string>& strings) {
 
 Result<pid_t> spawn(std::vector<std::string>& words, std::vector<std::string>& environment,
                     const std::string& log) {
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    if (!std::string_view(*entry).starts_with("ADIOS_")) environment.emplace_back(*entry);
+  }
   posix_spawn_file_actions_t files;
   ::posix_spawn_file_actions_init(&files);
   ::posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
@@ -61,24 +67,51 @@ Result<pid_t> spawn(std::vector<std::string>& words, std::vector<std::string>& e
   return pid;
 }
 
+Error ending_of(const std::string& name, int status, const std::string& log) {
+  std::string said = text_in(log);
+  while (said.ends_with('\n')) said.pop_back();
+  const bool exited = WIFEXITED(status);
+  return fail(Code::kIo, "{} ended with {} {}{}{}", name, exited ? "status" : "signal",
+              exited ? WEXITSTATUS(status) : WTERMSIG(status), said.empty() ? "" : ": ", said);
+}
+
 }  // namespace
 
 Result<> run_command(std::vector<std::string> words, std::vector<std::string> variables,
                      const std::string& log) {
-  for (char** entry = environ; *entry != nullptr; ++entry) {
-    if (!std::string_view(*entry).starts_with("ADIOS_")) variables.emplace_back(*entry);
-  }
   const pid_t pid = ADIOS_TRY(spawn(words, variables, log));
   int status = 0;
   while (::waitpid(pid, &status, 0) < 0) {
     if (errno != EINTR) return from_errno(errno, "waiting for " + words.front());
   }
   if (status == 0) return {};
-  std::string said = text_in(log);
-  while (said.ends_with('\n')) said.pop_back();
-  const bool exited = WIFEXITED(status);
-  return fail(Code::kIo, "{} ended with {} {}{}{}", words.front(), exited ? "status" : "signal",
-              exited ? WEXITSTATUS(status) : WTERMSIG(status), said.empty() ? "" : ": ", said);
+  return ending_of(words.front(), status, log);
+}
+
+Result<std::unique_ptr<Background>> Background::start(std::vector<std::string> words,
+                                                      std::vector<std::string> variables,
+                                                      const std::string& log) {
+  std::string name = words.front();
+  words.insert(words.begin(), {"setpriv", "--pdeathsig", "TERM", "--"});
+  const pid_t pid = ADIOS_TRY(spawn(words, variables, log));
+  return std::unique_ptr<Background>(new Background(std::move(name), log, pid));
+}
+
+Background::~Background() {
+  constexpr double kGraceSeconds = 10;
+  if (check_running()) ::kill(pid_, SIGTERM);
+  for (const Stopwatch watch; check_running();) {
+    if (watch.seconds() > kGraceSeconds) ::kill(pid_, SIGKILL);
+    std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  }
+}
+
+Result<> Background::check_running() {
+  if (int status = 0; !wait_status_ && ::waitpid(pid_, &status, WNOHANG) != 0) {
+    wait_status_ = status;
+  }
+  if (!wait_status_) return {};
+  return ending_of(name_, *wait_status_, log_);
 }
 
 std::vector<pid_t> processes_with_arguments(const std::vector<std::string>& words) {

@@ -1,7 +1,9 @@
 #include "bench/scratch.hpp"
 
 #include <fcntl.h>
+#include <sys/stat.h>
 
+#include <cstdio>
 #include <cstdlib>
 
 #include "common/text.hpp"
@@ -10,6 +12,26 @@
 namespace adios::bench {
 
 namespace fs = std::filesystem;
+
+namespace {
+
+// A mount that could not be ended may show a user's island, so the walk must not enter it.
+Result<> remove_within(const fs::path& path, dev_t device) {
+  struct stat entry{};
+  if (::lstat(path.c_str(), &entry) != 0) return from_errno(errno, path.native());
+  Result<> outcome;
+  if (S_ISDIR(entry.st_mode)) {
+    if (entry.st_dev != device) return fail(Code::kBusy, "{}: it is a mount", path.native());
+    std::error_code error;
+    for (fs::directory_iterator at(path, error), end; !error && at != end; at.increment(error)) {
+      if (Result<> removed = remove_within(at->path(), device); !removed) outcome = removed;
+    }
+  }
+  if (outcome && std::remove(path.c_str()) != 0) return from_errno(errno, path.native());
+  return outcome;
+}
+
+}  // namespace
 
 Result<std::unique_ptr<Scratch>> Scratch::make(std::string parent, uint64_t needed_bytes) {
   if (parent.empty()) {
@@ -31,9 +53,11 @@ Result<std::unique_ptr<Scratch>> Scratch::make(std::string parent, uint64_t need
 }
 
 Scratch::~Scratch() {
-  std::error_code error;
-  fs::remove_all(path_, error);
-  if (error) std::fprintf(stderr, "cannot remove %s: %s\n", path_.c_str(), error.message().c_str());
+  struct stat top{};
+  if (::lstat(path_.c_str(), &top) != 0) return;
+  if (const Result<> removed = remove_within(path_, top.st_dev); !removed) {
+    std::fprintf(stderr, "cannot remove %s\n", removed.error().message.c_str());
+  }
 }
 
 Result<> sync_folder(const std::string& folder) {

@@ -8,7 +8,7 @@
 
 namespace adios::bench {
 
-/// A new folder, removed with all it holds.
+/// A new folder, removed with all it holds, except what is mounted in it.
 class Scratch {
  public:
   /// Under `parent`; if that is empty, $TMPDIR, else /var/tmp (/tmp is often held in memory).

@@ -1,119 +1,177 @@
-// One client writes a large file and reads it back, beside a single disk and a bare TCP stream;
-// with and without checksums; and with two copies.
-#include <algorithm>
-
-#include "bench/island.hpp"
-#include "bench/scratch.hpp"
+// One client writes a large file and reads it back: on every system, and then on islands that
+// differ from each other in one respect.
+#include "bench/lineup.hpp"
+#include "bench/mpi_job.hpp"
 #include "bench/tcp_stream.hpp"
-#include "bench/workload.hpp"
 #include "common/text.hpp"
+#include "libclient/session.hpp"
 
 namespace adios::bench {
 namespace {
 
-struct Metrics {
-  Metric write;
-  Metric read;
-};
+constexpr const char* kTransferProgram = "ad_transfer";
 
-Metrics describe_metrics(const BenchOptions& options, const std::string& workload,
-                         const std::string& more) {
-  const std::string common = fmt::format("{} in calls of {}, islands over TCP with {} routing",
-                                         format_size(options.file_bytes),
-                                         format_size(std::min(kCallBytes, options.file_bytes)),
-                                         options.routing.empty() ? "auto" : options.routing);
-  return {
-      {workload + "-write", "MiB/s", fmt::format("new file, sync included; {}; {}", common, more)},
-      {workload + "-read", "MiB/s", fmt::format("caches warm, no sync; {}; {}", common, more)}};
+/// The turn of a system that is no Contender.
+using ExtraTurn = std::function<Result<>(const FileMetrics&, const Content&)>;
+
+Result<> compare(const Context& context, const Lineup& lineup, const std::string& workload,
+                 uint64_t bytes, const std::string& what, const ExtraTurn& extra = {}) {
+  const FileMetrics metrics(context.options, workload, format_size(bytes) + "; " + what);
+  for (uint32_t run = 0; run < context.options.runs; ++run) {
+    const Content content(run);
+    if (extra) ADIOS_TRY(extra(metrics, content));
+    ADIOS_TRY(time_files(context, metrics, lineup, bytes, content));
+  }
+  return {};
 }
 
-Result<> time_file(const Context& context, const Metrics& metrics, const System& system,
-                   Result<SubjectPtr> made, const Content& content) {
-  const SubjectPtr file = ADIOS_TRY(std::move(made));
-  const uint64_t bytes = context.options.file_bytes;
-  const double write_seconds = ADIOS_TRY(write_and_sync(*file, content, bytes));
-  context.record(metrics.write, system, in_mib(bytes) / write_seconds);
-  // The full check also warms the caches.
-  ADIOS_TRY(read_back(*file, content, bytes, Check::kEveryByte));
-  const double read_seconds = ADIOS_TRY(read_back(*file, content, bytes, Check::kStamps));
-  context.record(metrics.read, system, in_mib(bytes) / read_seconds);
-  return file->discard();
+Result<ExtraTurn> bare_tcp_turn(const Context& context, const System& system, uint64_t bytes) {
+  const size_t call_bytes = ADIOS_TRY(best_tcp_call_bytes(bytes).within("bare TCP"));
+  return ExtraTurn([=, &context](const FileMetrics& metrics, const Content& content) -> Result<> {
+    ADIOS_TRY(stream_over_tcp(content, bytes, call_bytes, Check::kEveryByte).within("bare TCP"));
+    const double seconds = ADIOS_TRY(stream_over_tcp(content, bytes, call_bytes, Check::kStamps));
+    context.record(metrics.read, system, in_mib(bytes) / seconds);
+    return {};
+  });
 }
 
-Result<> time_tcp(const Context& context, const Metric& metric, size_t call_bytes,
-                  const Content& content) {
-  const uint64_t bytes = context.options.file_bytes;
-  ADIOS_TRY(stream_over_tcp(content, bytes, call_bytes, Check::kEveryByte));
-  const double seconds = ADIOS_TRY(stream_over_tcp(content, bytes, call_bytes, Check::kStamps));
-  context.record(metric, {"tcp"}, in_mib(bytes) / seconds);
+Result<> time_transfer_job(const Context& context, const FileMetrics& metrics, const System& system,
+                           MpiJob job, uint64_t bytes) {
+  job.arguments.push_back(std::to_string(bytes));
+  const std::vector<double> seconds = ADIOS_TRY(run_job(context, job, 2).within(system.name));
+  context.record(metrics.write, system, in_mib(bytes) / seconds[0]);
+  context.record(metrics.read, system, in_mib(bytes) / seconds[1]);
+  return {};
+}
+
+uint32_t most_servers(const Context& context) { return std::ranges::max(context.options.servers); }
+
+/// The island as it comes, as the baseline for its variants.
+Result<> add_usual(Lineup& lineup, const std::string& name) {
+  Island* const island = ADIOS_TRY(lineup.largest_island());
+  lineup.add_native({name, island->servers()}, *island);
   return {};
 }
 
 }  // namespace
 
 Result<> run_sequential(const Context& context) {
-  const BenchOptions& options = context.options;
-  std::vector<std::unique_ptr<Island>> islands;
-  for (const uint32_t servers : options.servers) {
-    auto island = ADIOS_TRY(Island::start(options, context.scratch, servers));
-    islands.push_back(std::move(island));
-  }
-  const size_t tcp_call_bytes = ADIOS_TRY(best_tcp_call_bytes(options.file_bytes));
-  const Metrics metrics = describe_metrics(options, "sequential",
-                                           "bare tcp in calls of " + format_size(tcp_call_bytes));
+  const uint64_t bytes = context.options.file_bytes;
+  Lineup lineup(context);
+  ADIOS_TRY(lineup.add_all(context.options.servers));
+  const ExtraTurn tcp = ADIOS_TRY(bare_tcp_turn(context, {"tcp"}, bytes));
+  return compare(context, lineup, "sequential", bytes,
+                 R"("island" is the native API over TCP, and "disk" reads its page cache)", tcp);
+}
 
+Result<> run_sizes(const Context& context) {
+  const BenchOptions& options = context.options;
+  Lineup lineup(context);
+  for (Island* island : ADIOS_TRY(lineup.islands(options.servers))) {
+    lineup.add_native(System::island(island->servers()), *island);
+  }
+  const uint64_t largest = std::clamp<uint64_t>(options.file_bytes, 8, 800 * kMiB);
+  const FileMetrics metrics(options, "sizes", "the native API, by the size of the file");
   for (uint32_t run = 0; run < options.runs; ++run) {
-    const Content content(run);
-    const System disk{"disk"};
-    ADIOS_TRY(time_file(context, metrics, disk, make_plain_file(context.scratch), content));
-    ADIOS_TRY(time_tcp(context, metrics.read, tcp_call_bytes, content).within("bare TCP"));
-    for (const auto& island : islands) {
-      const System system = System::island(island->servers());
-      ADIOS_TRY(time_file(context, metrics, system, island->make_file(), content));
+    for (const uint64_t bytes : {largest / 8, largest / 4, largest / 2, largest}) {
+      for (Contender contender : lineup.contenders()) {
+        contender.system.name = format_size(bytes);
+        ADIOS_TRY(time_file(context, metrics, contender, bytes, Content(run)));
+      }
     }
   }
   return {};
 }
 
-Result<> run_checksums(const Context& context) {
-  const BenchOptions& options = context.options;
-  const uint32_t servers = std::ranges::max(options.servers);
-  const auto apart = ADIOS_TRY(Scratch::make(context.scratch, options.file_bytes));
-  const auto unchecked =
-      ADIOS_TRY(Island::start(options, apart->path(), servers, "ADIOS_CHECKSUMS=off"));
-  const auto island = ADIOS_TRY(Island::start(options, context.scratch, servers));
-  const Metrics metrics = describe_metrics(options, "checksums", "\"unchecked\" stores none");
-  for (uint32_t run = 0; run < options.runs; ++run) {
-    const Content content(run);
-    ADIOS_TRY(time_file(context, metrics, {"unchecked", servers}, unchecked->make_file(), content));
-    ADIOS_TRY(time_file(context, metrics, System::island(servers), island->make_file(), content));
+Result<> run_media(const Context& context) {
+  const uint64_t bytes = variant_bytes(context.options);
+  Lineup lineup(context);
+  ADIOS_TRY(lineup.add_variant({"no disk", most_servers(context)}, "ADIOS_BACKEND=memory"));
+  ADIOS_TRY(add_usual(lineup, "island"));
+  const ExtraTurn tcp = ADIOS_TRY(bare_tcp_turn(context, {"network only"}, bytes));
+  return compare(context, lineup, "media", bytes,
+                 R"("no disk" keeps its data in memory, and "network only" is bare TCP)", tcp);
+}
+
+Result<> run_buffers(const Context& context) {
+  Lineup lineup(context);
+  for (const uint64_t buffer_bytes : {4 * kKiB, 64 * kKiB, 512 * kKiB, kMiB, 4 * kMiB}) {
+    ADIOS_TRY(lineup.add_variant(System::ours(format_size(buffer_bytes), most_servers(context)),
+                                 fmt::format("ADIOS_DATA_BUFLEN={}", buffer_bytes)));
   }
-  return {};
+  return compare(context, lineup, "buffers", variant_bytes(context.options),
+                 "by data_buflen, the most data in one message");
+}
+
+Result<> run_routing(const Context& context) {
+  Lineup lineup(context);
+  Island* const island = ADIOS_TRY(lineup.largest_island());
+  for (const auto& [system, routing] :
+       {std::pair(System{"buddy", island->servers()}, Routing::kBuddy),
+        std::pair(System::ours("direct", island->servers()), Routing::kDirect)}) {
+    Settings settings = island->session()->settings();
+    settings.tuning.routing = routing;
+    const SessionPtr session = ADIOS_TRY(Session::connect(settings));
+    lineup.add_native(system, *island, 0, session);
+  }
+  return compare(context, lineup, "routing", variant_bytes(context.options),
+                 "two clients of one island");
+}
+
+Result<> run_transports(const Context& context) {
+  const uint64_t bytes = variant_bytes(context.options);
+  const uint32_t servers = most_servers(context);
+  Lineup lineup(context);
+  ADIOS_TRY(add_usual(lineup, "tcp"));
+  ADIOS_TRY(lineup.add_variant(System::ours("unix", servers), Island::kUnixSockets));
+  const auto over_mpi = [&](const FileMetrics& metrics, const Content&) -> Result<> {
+    if (!has_mpi_program(context, kTransferProgram, "the MPI transport")) return {};
+    auto folder = ADIOS_TRY(Scratch::make(context.scratch, bytes));
+    const MpiJob job{kTransferProgram, {"served", folder->path() / "island"}, servers + 1};
+    ADIOS_TRY(time_transfer_job(context, metrics, System::ours("mpi", servers), job, bytes));
+    folder.reset();
+    return sync_folder(context.scratch);
+  };
+  return compare(context, lineup, "transports", bytes,
+                 R"(the native API; "mpi" has ranks that serve, over shared memory)", over_mpi);
+}
+
+Result<> run_mpi_io(const Context& context) {
+  if (!has_mpi_program(context, kTransferProgram, "mpi-io")) return {};
+  const uint64_t bytes = variant_bytes(context.options);
+  Lineup lineup(context);
+  Island* const island = ADIOS_TRY(lineup.largest_island());
+  lineup.add_native({"native", island->servers()}, *island);
+  const auto through_mpi_io = [&](const FileMetrics& metrics, const Content&) -> Result<> {
+    const auto await_space = island->space_waiter();
+    const MpiJob job{kTransferProgram, {"mpi-io", "adios:/transfer"}, 1, island};
+    const System system = System::ours("mpi-io", island->servers());
+    ADIOS_TRY(time_transfer_job(context, metrics, system, job, bytes));
+    return await_space();
+  };
+  return compare(context, lineup, "mpi-io", bytes, "one rank, independent calls", through_mpi_io);
+}
+
+Result<> run_checksums(const Context& context) {
+  Lineup lineup(context);
+  ADIOS_TRY(lineup.add_variant({"unchecked", most_servers(context)}, "ADIOS_CHECKSUMS=off"));
+  ADIOS_TRY(add_usual(lineup, "island"));
+  return compare(context, lineup, "checksums", context.options.file_bytes,
+                 R"("unchecked" stores no checksums)");
 }
 
 Result<> run_copies(const Context& context) {
-  const BenchOptions& options = context.options;
-  const uint32_t servers = std::ranges::max(options.servers);
-  if (servers < 2) return {};
-  const auto island = ADIOS_TRY(Island::start(options, context.scratch, servers));
-  std::unique_ptr<Scratch> on_peer;
-  if (!options.peer_folder.empty())
-    on_peer = ADIOS_TRY(Scratch::make(options.peer_folder, options.file_bytes));
-  const Metric metric = describe_metrics(options, "copies", "\"island\" keeps two copies").write;
-  for (uint32_t run = 0; run < options.runs; ++run) {
-    const Content content(run);
-    const auto time = [&](const System& system, Result<SubjectPtr> made) -> Result<> {
-      const SubjectPtr file = ADIOS_TRY(std::move(made));
-      const double seconds = ADIOS_TRY(write_and_sync(*file, content, options.file_bytes));
-      context.record(metric, system, in_mib(options.file_bytes) / seconds);
-      ADIOS_TRY(read_back(*file, content, options.file_bytes, Check::kEveryByte));
-      return file->discard();
-    };
-    if (on_peer) ADIOS_TRY(time({"peer"}, make_plain_file(on_peer->path())));
-    ADIOS_TRY(time({"one copy", servers}, island->make_file()));
-    ADIOS_TRY(time(System::island(servers), island->make_file(2)));
+  Lineup lineup(context);
+  Island* const island = ADIOS_TRY(lineup.largest_island());
+  if (island->servers() < 2) {
+    context.skip("copies", "it needs 2 servers");
+    return {};
   }
-  return {};
+  ADIOS_TRY(lineup.add_peers(context.options.mirrored_peers));
+  lineup.add_native({"one copy", island->servers()}, *island, 1);
+  lineup.add_native(System::island(island->servers()), *island, 2);
+  return compare(context, lineup, "copies", variant_bytes(context.options),
+                 R"("island", through the native API, and the peers keep two copies)");
 }
 
 }  // namespace adios::bench

@@ -1,6 +1,7 @@
 #include "bench/tcp_stream.hpp"
 
 #include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/socket.h>
 
 #include <algorithm>
@@ -68,7 +69,43 @@ Result<> receive_all(UniqueFd socket, const Content& content, uint64_t total_byt
   return {};
 }
 
+// A blocking socket moves the whole of so small a message, or has failed.
+void answer_pages(UniqueFd socket, const Content& content) {
+  Bytes page = content.buffer(Content::kPageBytes);
+  for (uint64_t offset = 0;
+       ::recv(socket.get(), &offset, sizeof offset, MSG_WAITALL) == sizeof offset;) {
+    content.stamp(offset, page);
+    if (::send(socket.get(), page.data(), page.size(), MSG_NOSIGNAL) != std::ssize(page)) return;
+  }
+}
+
+Result<Counted> ask_for_pages(UniqueFd socket, const Content& content, uint64_t most) {
+  Bytes page(Content::kPageBytes);
+  return repeat_for_a_second(most, [&](uint64_t index) -> Result<> {
+    const uint64_t offset = index * page.size();
+    if (::send(socket.get(), &offset, sizeof offset, MSG_NOSIGNAL) != sizeof offset ||
+        ::recv(socket.get(), page.data(), page.size(), MSG_WAITALL) != std::ssize(page)) {
+      ADIOS_TRY(check_interrupt());
+      return fail(Code::kUnreachable, "the connection broke in round trip {}", index);
+    }
+    return content.verify(offset, page, Check::kEveryByte);
+  });
+}
+
 }  // namespace
+
+Result<Counted> round_trips_over_tcp(const Content& content, uint64_t most) {
+  Connection connection = ADIOS_TRY(connect_over_loopback());
+  const int on = 1;
+  for (const int socket : {connection.sender.get(), connection.receiver.get()}) {
+    if (::setsockopt(socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on) != 0) {
+      return from_errno(errno, "TCP_NODELAY");
+    }
+  }
+  const auto answering =
+      std::async(std::launch::async, [&] { answer_pages(std::move(connection.sender), content); });
+  return ask_for_pages(std::move(connection.receiver), content, most);
+}
 
 Result<double> stream_over_tcp(const Content& content, uint64_t total_bytes, size_t call_bytes,
                                Check check) {

@@ -4,10 +4,8 @@
 #include <fstream>
 
 #include "bench/interrupt.hpp"
-#include "bench/process.hpp"
-#include "bench/report.hpp"
-#include "bench/scratch.hpp"
-#include "bench/subject.hpp"
+#include "bench/lineup.hpp"
+#include "bench/targets.hpp"
 #include "bench/tcp_stream.hpp"
 
 #include "tests/support/check.hpp"
@@ -47,6 +45,60 @@ TEST_CASE("a report compares an island with the baselines of the same metric onl
         "  tcp            -      2000  2000 to 2000\n"
         "  island         4      1500  1500 to 1500     75% of tcp\n");
   CHECK_THAT(report.json(), Contains("\"median\": 400.0") && Contains("\"tcp\": 0.75"));
+}
+
+TEST_CASE("targets are held against the best peer, and against links of the same number") {
+  const Metric create{"create", "1/s", ""};
+  const Metric shaped{"shaped-read", "MiB/s", ""};
+  Report report;
+  report.add(create, {"disk"}, 9000);
+  report.add(create, {"slow", 0, 1, Side::kPeer}, 10);
+  report.add(create, {"fast", 0, 1, Side::kPeer}, 100);
+  report.add(create, System::island(4), 149.9);
+  report.add(create, System::island(8), 800);
+  report.add(create, System::ours("mount", 4), 50);
+  for (const uint32_t servers : {1, 2}) {
+    report.add(shaped, {"links", servers}, 100 * servers);
+    report.add(shaped, System::island(servers), 50 + 50 * servers);
+  }
+  std::vector<std::string> lines;
+  for (const TargetOutcome& outcome : judge(report)) {
+    lines.push_back(fmt::format("{} {} {} {} {}", outcome.system, outcome.servers, outcome.against,
+                                figure(outcome.ratio.value_or(0)), outcome.verdict()));
+  }
+  CHECK(lines == std::vector<std::string>{"island 4 best peer, fast 1.50 missed",
+                                          "mount 4 glusterfs 0.00 no baseline",
+                                          "island 1 links 1.00 met", "island 2 links 0.75 missed"});
+  CHECK_THAT(report.table(),
+             Contains("1.49  missed") && Contains("75% of links, 150% of 1 server"));
+}
+
+TEST_CASE("a turn fails on a system that changes a byte, and takes no read time from it") {
+  struct Faulty final : Subject {
+    Bytes held = Bytes(kMiB);
+
+    Result<> write(uint64_t offset, ByteSpan bytes) override {
+      std::ranges::copy(bytes, &held[offset]);
+      return {};
+    }
+    Result<> read(uint64_t offset, MutableByteSpan bytes) override {
+      std::copy_n(&held[offset], bytes.size(), bytes.begin());
+      return {};
+    }
+    Result<> sync() override {
+      held[5000] ^= std::byte{1};
+      return {};
+    }
+    Result<> discard() override { return {}; }
+  };
+  const BenchOptions options;
+  Report report;
+  const Contender faulty{
+      {"faulty"}, "", [] { return Result<SubjectPtr>(std::make_unique<Faulty>()); }};
+  const Result<> turn =
+      time_file({options, "", report}, {options, "x", ""}, faulty, kMiB, Content(1));
+  CHECK_THAT(refusal(turn).message, Contains("faulty: byte 5000"));
+  CHECK_THAT(report.table(), !Contains("x-read"));
 }
 
 TEST_CASE("content from another offset or another run fails even the cheap check") {
