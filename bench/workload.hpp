@@ -52,6 +52,9 @@ Result<> run_stream(const Context& context);
 Result<> run_names(const Context& context);
 Result<> run_pieces(const Context& context);
 Result<> run_preload(const Context& context);
+Result<> run_clients(const Context& context);
+Result<> run_growth(const Context& context);
+Result<> run_width(const Context& context);
 
 /// In the order they run. Footprint is first, or it would count heap that others left behind.
 inline constexpr std::array kWorkloads{
@@ -77,6 +80,9 @@ inline constexpr std::array kWorkloads{
     Workload{"checkpoint", run_checkpoint},
     Workload{"elements", run_elements},
     Workload{"failover", run_failover},
+    Workload{"growth", run_growth},
+    Workload{"width", run_width},
+    Workload{"clients", run_clients},
 };
 
 /// For a workload that compares many variants, and would take minutes with the whole file.

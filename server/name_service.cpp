@@ -7,6 +7,8 @@ namespace {
 
 /// No one waits longer than this for one try.
 constexpr Duration kLongestHold = std::chrono::seconds(5);
+/// The clients' orders that start between two looks at what else waits on the names loop.
+constexpr size_t kOrdersInTurn = 32;
 
 Callback<Message> answering(const Incoming& incoming) {
   return [incoming](Result<Message> reply) { incoming.answer(std::move(reply)); };
@@ -22,6 +24,7 @@ void NameService::on_agreement(Endpoint& endpoint) {
     }
     ++counters_.agreement_messages;
     on_names(
+        Urgency::kAtOnce,
         [this, message = std::move(message)](const Callback<Message>& done) {
           directory_.receive(message, [done](const Result<typename M::Reply>& reply) {
             done(reply ? Result(Message{encode(*reply)}) : reply.error());
@@ -48,8 +51,8 @@ NameService::NameService(const NameLoops& loops, Endpoint& endpoint, Store& stor
   on_agreement<Snapshot>(endpoint);
 }
 
-void NameService::on_names(std::function<void(Callback<Message>)> work, Duration timeout,
-                           Callback<Message> done) {
+void NameService::on_names(Urgency urgency, std::function<void(Callback<Message>)> work,
+                           Duration timeout, Callback<Message> done) {
   if (is_swamped()) {
     return loops_.network.post([done = std::move(done), label = roster_->label(self_)] {
       done(fail(Code::kUnreachable, "{}: its store does not keep up", label));
@@ -62,7 +65,7 @@ void NameService::on_names(std::function<void(Callback<Message>)> work, Duration
     std::exchange(
         *open, nullptr)(Error{Code::kTimeout, roster_->label(self_) + ": no answer in time", true});
   });
-  loops_.names.post([this, work = std::move(work), open, timer] {
+  Task start = [this, work = std::move(work), open, timer] {
     --queued_;
     work([this, open, timer](Result<Message> reply) {
       loops_.network.post([this, open, timer, reply = std::move(reply)]() mutable {
@@ -70,11 +73,33 @@ void NameService::on_names(std::function<void(Callback<Message>)> work, Duration
         if (*open) std::exchange(*open, nullptr)(std::move(reply));
       });
     });
-  });
+  };
+  if (urgency == Urgency::kAtOnce) return loops_.names.post(std::move(start));
+  loops_.names.post(
+      [this, start = std::move(start)]() mutable { start_in_turn(std::move(start)); });
+}
+
+void NameService::start_in_turn(Task task) {
+  if (in_turn_.empty()) {
+    if (queued_ <= kOrdersInTurn) return task();
+    loops_.names.post([this] { take_turn(); });
+  }
+  in_turn_.push_back(std::move(task));
+}
+
+void NameService::take_turn() {
+  for (size_t count = 0; count < kOrdersInTurn && !in_turn_.empty(); ++count) {
+    in_turn_.front()();
+    in_turn_.pop_front();
+  }
+  if (!in_turn_.empty()) loops_.names.post([this] { take_turn(); });
 }
 
 void NameService::ask_directory(Ask request, Duration timeout, Callback<Message> done) {
+  const bool can_wait =
+      request.order.request.client != ClientId{} && request.order.opcode != Renew::kOpcode;
   on_names(
+      can_wait ? Urgency::kInTurn : Urgency::kAtOnce,
       [this, request = std::move(request)](const Callback<Message>& answered) mutable {
         directory_.ask(request.partition, std::move(request.order),
                        [answered](const Answer& answer) { answered(Message{encode(answer)}); });

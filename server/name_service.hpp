@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <deque>
 #include <memory>
 
 #include "directory/directory.hpp"
@@ -37,6 +38,10 @@ class NameService : public Caller {
  private:
   static constexpr size_t kMostQueued = 16384;
 
+  /// Clients' orders can queue for seconds. Servers' messages pass them, since the leases on
+  /// records and on leadership would run out in that queue.
+  enum class Urgency : uint8_t { kInTurn, kAtOnce };
+
   /// The directory's way out.
   class FromNames : public Caller {
    public:
@@ -49,8 +54,11 @@ class NameService : public Caller {
   };
 
   /// Runs `work` on the names loop. `done` runs here, with its result or with a timeout.
-  void on_names(std::function<void(Callback<Message>)> work, Duration timeout,
+  void on_names(Urgency urgency, std::function<void(Callback<Message>)> work, Duration timeout,
                 Callback<Message> done);
+  /// Both on the names loop.
+  void start_in_turn(Task task);
+  void take_turn();
   void ask_directory(Ask request, Duration timeout, Callback<Message> done);
   void on_ask(Ask request, const Incoming& incoming);
   template <class M>
@@ -61,6 +69,8 @@ class NameService : public Caller {
   RosterPtr roster_;
   ServerCounters& counters_;
   std::atomic<size_t> queued_ = 0;
+  /// On the names loop. While it is not empty, a `take_turn` is posted.
+  std::deque<Task> in_turn_;
   EndpointCaller wire_;
   Router router_;
   FromNames from_names_{*this};
