@@ -28,8 +28,7 @@ struct BenchOptions {
   std::vector<std::string> workloads;  ///< Empty: all.
   std::string routing;                 ///< Empty: the island's own setting.
   bool json = false;
-  std::string peer_folder;       ///< For a workload that compares with one peer only. Empty: none.
-  std::vector<BenchPeer> peers;  ///< They keep one copy of each byte.
+  std::vector<BenchPeer> peers;            ///< They keep one copy of each byte.
   std::vector<BenchPeer> mirrored_peers;   ///< They keep two.
   std::string out_folder;                  ///< Gets the table, the JSON and the plots. Empty: none.
   std::shared_ptr<const Settings> island;  ///< A running island to measure. Null: start some.

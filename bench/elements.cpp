@@ -22,6 +22,7 @@ constexpr uint64_t kGridRowBytes = kGridSide * kColumnBytes;
 struct ElementTarget {
   System system;
   std::string method;
+  std::string folder;  ///< Of a peer.
 };
 
 struct ElementSeconds {
@@ -42,7 +43,7 @@ Result<ElementSeconds> time_elements(const Context& context, const ElementTarget
     variables = {"ADIOS_TRANSPORT=tcp", "ADIOS_CONF=" + island->session()->settings().file};
     if (!options.routing.empty()) variables.push_back("ADIOS_ROUTING=" + options.routing);
   } else {
-    on_peer = ADIOS_TRY(Scratch::make(options.peer_folder, rows * kGridRowBytes));
+    on_peer = ADIOS_TRY(Scratch::make(target.folder, rows * kGridRowBytes));
     file = on_peer->path() / "elements";
   }
   const std::string program =
@@ -63,7 +64,9 @@ Result<> run_elements(const Context& context) {
   const uint64_t rows = std::clamp<uint64_t>(options.file_bytes / kGridRowBytes, 1, kGridSide);
   const uint32_t servers = std::ranges::max(options.servers);
   std::vector<ElementTarget> targets;
-  if (!options.peer_folder.empty()) targets.push_back({{"peer", 0, kElementProcesses}, "posix"});
+  for (const BenchPeer& peer : options.peers) {
+    targets.push_back({{peer.name, 0, kElementProcesses}, "posix", peer.folder});
+  }
   targets.push_back({{"calls", servers, kElementProcesses}, "calls"});
   targets.push_back({{"edonio", servers, kElementProcesses}, "edonio"});
   targets.push_back({{"island", servers, kElementProcesses}, "hints"});

@@ -83,9 +83,7 @@ static void native_close(int file, bool writing) {
   succeed(ADIOS_File_close(file));
 }
 
-static void edonio_start(int rank) {
-  require(do_nio(rank, kProcesses) == 0, "do_nio");
-}
+static void edonio_start(int rank) { require(do_nio(rank, kProcesses) == 0, "do_nio"); }
 static int edonio_open(const char* path, bool writing) {
   const int file = do_open(path, writing ? O_WRONLY : O_RDONLY, 0600);
   require(file >= 0, path);

@@ -38,6 +38,7 @@ struct Tuning {
   TransportKind transport = TransportKind::kAuto;
   BackendKind backend = BackendKind::kBuffered;
   LogLevel log_level = LogLevel::kInfo;
+  uint64_t max_log = 16 * kMiB;       ///< The size at which a server starts a new log file.
   bool checksums = true;              ///< Of stored bytes.
   uint64_t repair_rate = 256 * kMiB;  ///< What a server reads in a second for repairs and moves.
   uint64_t max_cache = 256 * kMiB;    ///< What a server gives to the caches of all files together.
@@ -50,6 +51,7 @@ struct ServerEntry {
   std::vector<std::string> devices;  ///< Absolute folders.
   std::string store;                 ///< Absolute folder; by default "store" in the first device.
   Tuning tuning;
+  std::optional<Address> metrics;  ///< Where it offers Prometheus metrics.
 };
 
 struct Settings {

@@ -30,7 +30,6 @@ Result<> run(const Arguments& arguments) {
   options.out_folder = arguments.text("out");
   options.peers = peers_in(arguments, "peer");
   options.mirrored_peers = peers_in(arguments, "mirrored-peer");
-  if (!options.peers.empty()) options.peer_folder = options.peers.front().folder;
   if (arguments.has("existing")) {
     Settings settings = ADIOS_TRY(arguments.settings());
     options.island = std::make_shared<Settings>(std::move(settings));

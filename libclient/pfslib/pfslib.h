@@ -29,8 +29,9 @@
 #define M_LOG 1    /* One pointer; first come, first served. */
 #define M_SYNC 2   /* One pointer. Accesses are made together, and lie in order of number. */
 #define M_RECORD 3 /* The same order without waiting; all use the same lengths, unchecked. */
-#define M_GLOBAL 4 /* Accesses are made together, to the same bytes. Process 0 does the writing. \
-                    */
+#define M_GLOBAL                                                                  \
+  4 /* Accesses are made together, to the same bytes. Process 0 does the writing. \
+     */
 
 #define SIZE_SET 0
 #define SIZE_CUR 1

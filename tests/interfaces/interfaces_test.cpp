@@ -12,18 +12,16 @@ struct Way {
   std::string prefix;
 };
 
-const std::vector<Way> kWays{
-    {"command", "adios:"}, {"native", ""},  {"pfslib", ""},
-    {"api0", ""},          {"p_stdio", ""}, {"edonio", ""},
+const std::vector<Way> kWays{{"command", "adios:"}, {"native", ""},  {"pfslib", ""},
+                             {"api0", ""},          {"p_stdio", ""}, {"edonio", ""},
 #ifdef WITH_MPI
-    {"mpi", "adios:"},     {"mpi", "bpfs:"}
+                             {"mpi", "adios:"},     {"mpi", "bpfs:"}
 #endif
 };
 
 /// Returns what was read.
-std::string copy_by(const TestIsland &island, const Way &way,
-                    const Arguments &paths,
-                    const std::optional<std::string> &input = {}) {
+std::string copy_by(const TestIsland& island, const Way& way, const Arguments& paths,
+                    const std::optional<std::string>& input = {}) {
   Arguments words{COPY_THROUGH, way.interface, input ? "write" : "read"};
   Variables variables{{"ADIOS_CONF", island.conf()}};
   if (way.interface == "command") {
@@ -31,25 +29,22 @@ std::string copy_by(const TestIsland &island, const Way &way,
   } else if (way.interface == "mpi") {
     Arguments launch{"setsid", "--wait",    "timeout", "110", "mpirun",
                      "--host", "localhost", "-n",      "1"};
-    if (::geteuid() == 0)
-      launch.emplace_back("--allow-run-as-root");
+    if (::geteuid() == 0) launch.emplace_back("--allow-run-as-root");
     words.insert(words.begin(), launch.begin(), launch.end());
     variables.insert({{"TMPDIR", island.scratch().path()},
                       {"OMPI_MCA_pml", "ob1"},
                       {"OMPI_MCA_btl", "self"},
                       {"OMPI_MCA_oob_tcp_if_include", "lo"},
-                      {"ASAN_OPTIONS", "detect_leaks=0"}}); // Open MPI leaks.
+                      {"ASAN_OPTIONS", "detect_leaks=0"}});  // Open MPI leaks.
   }
-  for (const std::string &path : paths)
-    words.push_back(way.prefix + path);
+  for (const std::string& path : paths) words.push_back(way.prefix + path);
   const Outcome outcome = run(words, input.value_or(""), variables);
   INFO(way.interface << " " << way.prefix << ": " << outcome.err);
   REQUIRE(outcome.status == 0);
   return outcome.out;
 }
 
-TEST_CASE(
-    "a file written through any interface is read through all the others") {
+TEST_CASE("a file written through any interface is read through all the others") {
   const TestIsland island(3);
   Arguments paths;
   std::string all;
@@ -63,24 +58,19 @@ TEST_CASE(
   };
 
   const std::string shuffled = next_file();
-  REQUIRE(
-      island
-          .adios({"cp", "--stripe", "3000", "--seed", "7", "-", "adios:/file0"},
-                 shuffled)
-          .status == 0);
-  REQUIRE(
-      must(record_of(*island.connect(), "/file0")).arrangement->layout.seed ==
-      7);
-  for (const Way &way : kWays) {
+  REQUIRE(island.adios({"cp", "--stripe", "3000", "--seed", "7", "-", "adios:/file0"}, shuffled)
+              .status == 0);
+  REQUIRE(must(record_of(*island.connect(), "/file0")).arrangement->layout.seed == 7);
+  for (const Way& way : kWays) {
     const std::string contents = next_file();
     copy_by(island, way, {paths.back()}, contents);
   }
-  for (const Way &way : kWays) {
+  for (const Way& way : kWays) {
     INFO("read through " << way.interface << " " << way.prefix);
     const bool is_same = copy_by(island, way, paths) == all;
     CHECK(is_same);
   }
 }
 
-} // namespace
-} // namespace adios::test
+}  // namespace
+}  // namespace adios::test
