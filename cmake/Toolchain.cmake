@@ -33,7 +33,8 @@ endif()
 
 find_program(ADIOS_CCACHE ccache)
 if(ADIOS_CCACHE)
-  set(CMAKE_CXX_COMPILER_LAUNCHER ${ADIOS_CCACHE})
+  # With paths relative to the tree, all checkouts share their results.
+  set(CMAKE_CXX_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${ADIOS_CCACHE})
 endif()
 find_program(ADIOS_MOLD mold)
 if(ADIOS_MOLD)
