@@ -82,7 +82,7 @@ Result<> list_all(Session& session, const Population& population) {
 /// Heap that earlier work has freed would count toward the next peak, and hide its growth.
 Result<> forget_own_peak() {
   ::malloc_trim(0);
-  return reset_peak_resident();
+  return reset_peak_resident(::getpid());
 }
 
 Result<> record_peaks(const Context& context, const Island& island, const System& system,
