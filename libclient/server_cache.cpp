@@ -47,7 +47,7 @@ Result<std::vector<typename M::Reply>> ask_cache_servers(
 }  // namespace
 
 Result<> ServerCache::set(const CacheSettings& settings) {
-  ADIOS_TRY(file_.knowledge(false, settings.write_back).within(file_.label()));
+  ADIOS_TRY(file_.knowledge(false, false).within(file_.label()));
   Result<> outcome;
   if (settings.bytes > 0) outcome = ask({.settings = settings});
   if (settings.bytes > 0 && outcome) return outcome;

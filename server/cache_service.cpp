@@ -56,6 +56,10 @@ void CacheService::closed(const ConnectionPtr& connection) {
   std::vector<FileId> changed;
   for (auto& [file, cached] : files_) {
     const auto is_gone = [&](const Asker& asker) { return asker.connection == connection.get(); };
+    const bool held = std::ranges::any_of(cached.askers, [&](const Asker& asker) {
+      return is_gone(asker) && asker.settings.write_back;
+    });
+    for (Allotment& allotment : cached.allotments) allotment.orphaned |= held;
     if (std::erase_if(cached.askers, is_gone) > 0) changed.push_back(file);
   }
   for (const FileId file : changed) apply(file, [](const Result<>&) {});
@@ -95,6 +99,7 @@ Result<> CacheService::admit(const AskCache& request, const Connection* connecti
     return other.connection == connection && other.handle == request.handle;
   });
   auto turn = cached.askers.end();
+  const bool held = earlier != cached.askers.end() && earlier->settings.write_back;
   if (earlier != cached.askers.end()) {
     if (request.settings || request.shared_bytes) asker = *earlier;
     turn = cached.askers.erase(earlier);
@@ -109,6 +114,9 @@ Result<> CacheService::admit(const AskCache& request, const Connection* connecti
   asker.shared_bytes =
       std::min(request.shared_bytes.value_or(asker.shared_bytes), kMostSharedBytes);
   if (asker.settings.bytes > 0 || asker.shared_bytes > 0) cached.askers.insert(turn, asker);
+  for (Allotment& allotment : cached.allotments) {
+    allotment.orphaned |= held && !asker.settings.write_back;
+  }
 
   if (served != nullptr) {
     for (Allotment& allotment : cached.allotments) allotment.removed = true;
@@ -185,9 +193,11 @@ void CacheService::apply(FileId file, Callback<> done) {
     using Kept = std::optional<Error>;
     allotment.disk->run<Kept>(
         allotment.name, Access::kAlone,
-        [name = allotment.name, bytes = allotment.bytes,
+        [name = allotment.name, bytes = allotment.bytes, orphaned = allotment.orphaned,
          replacement = in_force(cached).replacement](Device& device) -> Result<Kept> {
-          const Result<> set = device.set_cache(name, bytes, replacement);
+          Result<> set = device.set_cache(name, bytes, replacement);
+          // A cache that ends is written out anyway.
+          if (set && orphaned && bytes > 0) set = device.write_out(name);
           return set ? Kept() : Kept(set.error());
         },
         [this, file, all, change = allotment.change](const Result<Kept>& kept) {
@@ -207,6 +217,7 @@ void CacheService::applied(FileId file, uint64_t change) {
   if (allotment == allotments.end()) return;
   reserved_bytes_ -= allotment->reserved - allotment->bytes;
   allotment->reserved = allotment->bytes;
+  allotment->orphaned = false;
   if (allotment->bytes > 0) return;
   allotments.erase(allotment);
   --allotments_;

@@ -33,6 +33,7 @@ class CacheService {
     FragmentName name;
     Disk* disk = nullptr;
     bool removed = false;
+    bool orphaned = false;  ///< It may hold writes of a handle that no longer has write-back.
     uint64_t bytes = 0;
     uint64_t reserved = 0;  ///< Above `bytes` until the device has given the rest back.
     uint64_t change = 0;    ///< The last that the device was told of.

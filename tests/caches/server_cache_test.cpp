@@ -82,6 +82,9 @@ TEST_CASE("the native calls set a cache, preload it, count its hits and take it 
   CHECK(cache.misses == 0);
   file.set_server_cache(0);
   CHECK(file.server_cache().capacity == 0);
+  file.set_server_cache(kMiB);
+  CHECK(ADIOS_File_set_server_cache(fh, kMiB, AD_CACHE_WRITE_BACK) == ADIOS_ERR_BAD_HANDLE);
+  CHECK(file.server_cache().capacity == 0);
 }
 
 TEST_CASE("a server's limit holds over all files, and its memory comes back") {
@@ -107,12 +110,17 @@ TEST_CASE("a server's limit holds over all files, and its memory comes back") {
   must(ServerCache(*create(session, "/third")).set({4 * kMiB}));
 }
 
-TEST_CASE("the cache of a client that is gone is written out and released") {
+TEST_CASE("the cache of a client that is gone is written out, whether or not another keeps it") {
   const TestIsland island(1);
   const SessionPtr session = island.connect();
   const FilePtr file = create(session, "/f");
+  const CacheSettings own =
+      GENERATE(CacheSettings{}, CacheSettings{2 * kMiB}, CacheSettings{2 * kMiB, {}, true});
+  CAPTURE(own.bytes, own.write_back);
+  must(ServerCache(*file).set(own));
   CHECK(run({WRITER, island.conf(), "/f", "last words"}).status == 128 + SIGKILL);
-  REQUIRE(wait_until([&] { return cache_of(*file).settings.bytes == 0; }));
+  REQUIRE(wait_until([&] { return cache_of(*file).settings.bytes == own.bytes; }));
+  CHECK(cache_of(*file).counts.dirty_bytes == 0);
   kill_and_restart(island);
   require_content(*file, bytes_of("last words"));
 }
@@ -264,11 +272,15 @@ TEST_CASE("a sync, a close, turning it off and a clean stop each save the held b
   must(synced->sync());
   CHECK(cache_of(*synced).counts.device_writes == 5);
   must(ServerCache(*off).set({}));
+  const FilePtr through = held("/through");
+  must(ServerCache(*through).set({kMiB}));
+  CHECK(cache_of(*through).counts.dirty_bytes == 0);
+  must(through->close());
   must(held("/closed")->close());
   kill_and_restart(island);
   must(synced->close());
   must(off->close());
-  for (const char* path : {"/stopped", "/synced", "/off", "/closed"}) {
+  for (const char* path : {"/stopped", "/synced", "/off", "/through", "/closed"}) {
     require_content(session, path, content);
   }
 }
