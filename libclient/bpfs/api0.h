@@ -118,8 +118,8 @@ char* bpfs_open_information(PFILE* pfptr, char** file_name, unsigned int* mode,
                             unsigned int* mapping, unsigned int* thickness, unsigned int* nservers,
                             bpfs_server_status_t** buf);
 
-/* Finishes the writes that were started, and reports a failure that no wait has reported. The file
- * is closed even so. */
+/* Finishes the writes and syncs that were started, and reports a failure of one that no wait has
+ * reported. The file is closed even so. */
 char* bpfs_start_close(PFILE* pfptr);
 char* bpfs_wait_for_close(PFILE* pfptr);
 char* bpfs_close(PFILE* pfptr);
@@ -177,9 +177,10 @@ char* bpfs_partial_block_write(PFILE* pfptr, unsigned int start_block, unsigned 
  * blocks and never more than 16384.
  *
  * A buffer stream is read with bpfs_wait_for_buffer_read, and a block stream with block reads; the
- * other kind of read fails meanwhile. The stream ends by itself after an error, or once all of it
- * has been read. Choice: asking for a block that the stream does not bring, or so far out of turn
- * that more than a queue of blocks would be passed over, is an error and not a deadlock. */
+ * other kind of read fails meanwhile. The stream ends by itself at a block that cannot be had, or
+ * once all of it has been read. Choice: asking for a block that the stream does not bring, or so
+ * far out of turn that more than a queue of blocks would be passed over, is an error that leaves
+ * the stream on, and not a deadlock. */
 char* bpfs_start_buffer_stream_on(PFILE* pfptr, unsigned int start_block, unsigned int stride,
                                   unsigned int total_blocks, unsigned int rate_blocks,
                                   unsigned int rate_seconds);
@@ -214,7 +215,7 @@ char* bpfs_stream_off(PFILE* pfptr);
  *
  * Choice: a cache serves all clients, and lasts until each PFILE that turned it on has turned it
  * off or is closed. Write-back is for that PFILE's writes only. It needs a mode that writes, and a
- * file with one copy. */
+ * file with one copy. A bpfs_cache_on that asks for what cannot be had acts as bpfs_cache_off. */
 #define BPFS_CACHE_ON_INITIALIZER {0, 0, 0, 0, 0, 0}
 
 char* bpfs_start_cache_status(PFILE* pfptr);

@@ -60,6 +60,10 @@ Result<Findings> finish_step(PFILE* handle, Step step) {
 
   lock.lock();
   if (findings && findings->file) control->file = findings->file;
+  // These ended before the close, which leaves the program no way to wait for them.
+  for (const auto& [earlier, outcome] : control->steps) {
+    if (step == Step::kClose && earlier == Step::kSync && !outcome.get()) findings = outcome.get();
+  }
   if (step == Step::kClose || (!control->file && control->steps.empty())) {
     (void)Controls::remove(handle_in(handle));  // Unless bpfs_endup came first.
   }

@@ -146,18 +146,20 @@ static void direct_transfers(void) {
 
 /* Some of the first three blocks of /wide lie on s2, which is down. */
 static void writing_without_a_server(void) {
-  PFILE* files[3];
-  for (unsigned at = 0; at < 3; ++at) {
+  PFILE* files[4];
+  for (unsigned at = 0; at < 4; ++at) {
     files[at] = opened("/wide", BPFS_READ_WRITE, false);
     if (at == 2) OK(bpfs_start_block_write(files[at], 0, 3, model));
-    for (unsigned block = 0; at < 2 && block < 3; ++block) {
+    for (unsigned block = 0; at != 2 && block < 3; ++block) {
       OK(bpfs_buffer_write(files[at], block, filled(block), NULL));
     }
   }
+  OK(bpfs_start_sync(files[3]));
   REFUSED(bpfs_close(files[0]), "s2");
   REFUSED(bpfs_close(files[2]), "s2");
   REFUSED(bpfs_sync(files[1]), "s2");
   bpfs_perror("close", bpfs_close(files[1]));
+  REFUSED(bpfs_close(files[3]), "s2");
 }
 
 static void buffer_streams(void) {
