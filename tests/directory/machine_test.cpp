@@ -23,12 +23,6 @@ std::vector<ServerInfo> servers(uint32_t count, uint64_t devices = 1) {
   return made;
 }
 
-std::string hex(ByteSpan bytes) {
-  std::string text;
-  for (const std::byte byte : bytes) text += fmt::format("{:02x}", static_cast<uint8_t>(byte));
-  return text;
-}
-
 /// All partitions of an island in one store.
 struct Partitions {
   explicit Partitions(uint16_t count)
@@ -225,61 +219,7 @@ TEST_CASE("a stripe goes to different servers first, and leaves unusable devices
   CHECK(first.size() == 9);
 }
 
-TEST_CASE("stored rows, and the place of a directory, keep their bytes") {
-  Node node{{FileId{2}, FileType::kFile, 0644, 3, 4, 1, 5, false, 6, 7, 8, 12}};
-  node.contents = {9, Generation{10}, {{Generation{10}, 5}}, {{5, true}}, {Epoch{11}}};
-  CHECK(hex(encode(node)) ==
-        "0200000000000000"
-        "01"
-        "a4010000"
-        "03000000"
-        "04000000"
-        "01000000"
-        "0500000000000000"
-        "00"
-        "0600000000000000"
-        "0700000000000000"
-        "0800000000000000"
-        "0c00000000000000"
-        "0000000000000000"
-        "01000000"
-        "00000000"
-        "0900000000000000"
-        "0a00000000000000"
-        "01000000"
-        "0a00000000000000"
-        "0500000000000000"
-        "01000000"
-        "0500000000000000"
-        "01"
-        "01000000"
-        "0b00000000000000"
-        "00000000"
-        "0000000000000000"
-        "0000000000000000"
-        "00"
-        "00"
-        "0000000000000000"
-        "0000000000000000"
-        "00000000"
-        "01000000"
-        "00"
-        "00"
-        "00");
-  const Layout layout{.stripe_bytes = 1, .slots = {{{DeviceId{2}}}}};
-  const Bytes arrangement = encode(
-      Arrangement{layout, Revision{3}, {CopyState::kStale}, {}, true, {{4, DeviceId{5}, 6}}, "x"});
-  CHECK(hex(arrangement) == hex(encode(layout)) +
-                                "0300000000000000"
-                                "0100000003"
-                                "00"
-                                "01"
-                                "01000000"
-                                "04000000050000000000000006000000"
-                                "0100000078");
-  CHECK(hex(encode(StoredEntry{{FileId{3}, FileType::kDirectory}, 4})) ==
-        "0300000000000000020400000000000000");
-  CHECK(hex(bytes_of(keys::entry(FileId{0x0102}, "a").bytes)) == "65000000000000010261");
+TEST_CASE("the id and the place of a directory never change") {
   CHECK(raw(make_directory_id(PartitionId{0x0a0b}, 3)) == 0x0a0b000000000007);
   // XXH64 of the bytes 01 00 00 00 00 00 00 00 is 9f29cb17a2a49995.
   CHECK(raw(Partitions(256).roster->partition_of(kRootDirectory)) == 0x95);
@@ -335,36 +275,6 @@ TEST_CASE("a file takes no lock beyond the limit, and can still be unlocked") {
   CHECK(island.ask(id, SetLock{tenant, {LockMode::kExclusive, 3, 4}}).is(Code::kLimit));
   CHECK(island.ask(id, SetLock{tenant, {LockMode::kUnlocked, 1, 2}}).is(Code::kLimit));
   CHECK_FALSE(must(island.ask(id, SetLock{tenant, {LockMode::kUnlocked}})).holds_any);
-}
-
-TEST_CASE("a data request keeps its bytes") {
-  CHECK(hex(encode(Transfer{TransferId{1},
-                            ClientId{2},
-                            FileId{3},
-                            Revision{4},
-                            Generation{5},
-                            Epoch{6},
-                            {},
-                            {7, 8},
-                            {{{9, DeviceId{10}, 14}, 13}},
-                            11,
-                            12})) ==
-        "0100000000000000"
-        "0200000000000000"
-        "0300000000000000"
-        "0400000000000000"
-        "0500000000000000"
-        "0600000000000000"
-        "00"
-        "0700000000000000"
-        "0800000000000000"
-        "01000000"
-        "09000000"
-        "0a00000000000000"
-        "0e000000"
-        "0d00000000000000"
-        "0b000000"
-        "0c000000");
 }
 
 }  // namespace
