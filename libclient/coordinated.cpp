@@ -24,6 +24,8 @@ uint64_t capped_sum(uint64_t first, uint64_t second) {
   return fits ? first + second : kMaxFileBytes + 1;
 }
 
+Occasion occasion_of(Flow flow) { return flow == Flow::kRead ? Occasion::kRead : Occasion::kWrite; }
+
 }  // namespace
 
 Result<IoMode> checked_io_mode(int64_t number) {
@@ -183,13 +185,23 @@ Result<uint64_t> Coordinated::transfer(Flow flow, MutableByteSpan memory) {
 Result<> Coordinated::start(Flow flow, MutableByteSpan memory, Completion done) {
   const std::lock_guard turn(turn_);
   if (!is_collective()) ADIOS_TRY(permits(flow));
-  // Only the shared pointer can be moved by someone else while the access is in the backlog.
+  // Only the shared pointer can be moved by someone else while the access is in the backlog. But
+  // an append moves it only when it runs, and a read may not get ahead of that.
   std::optional<Claim> claimed;
-  if (mode_ == IoMode::kLog && !appends(flow)) claimed = ADIOS_TRY(claim(flow, memory.size()));
+  if (mode_ == IoMode::kLog && !append_) claimed = ADIOS_TRY(claim(flow, memory.size()));
   return enqueue([=, this, done = std::move(done)] {
     done(without_exceptions(
         [&] { return claimed ? move(flow, *claimed, memory) : access(flow, memory); }));
   });
+}
+
+Error Coordinated::refuse(Flow flow, const Error& why) {
+  const std::lock_guard turn(turn_);
+  if (!is_collective()) return why;
+  const Result<> queued = enqueue([=, this] {
+    static_cast<void>(without_exceptions([&] { return meet(occasion_of(flow), 0, why); }));
+  });
+  return queued ? why : queued.error();
 }
 
 /// An empty access checks the handle, and sends nothing.
@@ -248,9 +260,8 @@ Result<Claim> Coordinated::claim_together(Flow flow, uint64_t bytes) {
   if (allowed && global && reads && party_->size() > 1) {
     static_cast<void>(ServerCache(*file_).share_reads(bytes));
   }
-  const std::vector<uint64_t> lengths =
-      ADIOS_TRY(meet(reads ? Occasion::kRead : Occasion::kWrite, global ? bytes : 0,
-                     allowed ? Result<uint64_t>(bytes) : allowed.error()));
+  const std::vector<uint64_t> lengths = ADIOS_TRY(meet(
+      occasion_of(flow), global ? bytes : 0, allowed ? Result<uint64_t>(bytes) : allowed.error()));
   uint64_t before = 0;
   uint64_t total = global ? bytes : 0;
   for (size_t number = 0; !global && number < lengths.size(); ++number) {

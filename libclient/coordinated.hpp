@@ -51,6 +51,9 @@ class Coordinated {
   /// The same in the background, after those started before; it waits for no other member. Unless
   /// this fails, `done` is called once.
   Result<> start(Flow flow, MutableByteSpan memory, Completion done);
+  /// Stands for an access whose arguments are bad, and returns `why` at once. Where accesses are
+  /// collective, the others' fails with it too, so that all stay in step.
+  Error refuse(Flow flow, const Error& why);
 
   /// As lseek. Collective in kSync, kRecord and kGlobal, where all must mean the same offset.
   Result<uint64_t> seek(int64_t offset, int whence);

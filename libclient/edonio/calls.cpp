@@ -7,6 +7,7 @@
 #include "libclient/edonio/job.hpp"
 #include "libclient/edonio/shared_file.hpp"
 #include "libclient/interface.hpp"
+#include "libclient/paragon.hpp"
 
 namespace adios::edonio {
 namespace {
@@ -92,7 +93,7 @@ Result<> check_open(const char* path, int flags) {
 Result<FilePtr> open_path(const char* path, const OpenOptions& options) {
   return without_exceptions([&]() -> Result<FilePtr> {
     const auto where = ADIOS_TRY(configured_islands().resolve(path));
-    return File::open(where.first, where.second, options);
+    return open_making_pfs(where.first, where.second, options);
   });
 }
 

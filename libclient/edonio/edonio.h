@@ -4,7 +4,8 @@
  * Collective.  All processes make such a call, in the same order and for the same file. It returns
  *              once all have, and fails for all if it fails for one. Once a process has died, every
  *              collective call fails, since what it had gathered is lost.
- * Paths.       They are paths on the configured island, or "adios://ISLAND/path".
+ * Paths.       They are paths on the configured island, or "adios://ISLAND/path". A relative one
+ *              starts at the island's root. /pfs is made when a file is first created in it.
  * Threads.     Any thread may call. A forked child starts anew, with do_nio.
  *
  * Fortran 77.  The same names without the underscore, with default INTEGER arguments, and DOGSYNC,
@@ -13,7 +14,8 @@
  *              DOESEEK(FD, OFFSET, WHENCE, POSITION) and DOESIZE take an esize_t as two INTEGERs,
  *              the low half first. A path ends at CHAR(0), or else before its trailing blanks.
  *              Flags are 0, 1 or 2 for O_RDONLY, O_WRONLY and O_RDWR; 512, which the report's
- *              program adds to have the file made, may be added and changes nothing.
+ *              program adds to have the file made, may be added and changes nothing. The routines
+ *              of the Paragon itself, such as MYNODE, NUMNODES, GISUM and DCLOCK, are not here.
  */
 #ifndef ADIOS_EDONIO_H
 #define ADIOS_EDONIO_H
@@ -39,8 +41,9 @@ int do_nio(int myid, int nproc);
  * O_RDONLY  Reads go through the data cache, and may miss others' writes until a do_flush.
  * O_WRONLY  Empties the file. Writes are gathered, and others see them after a do_flush.
  * O_RDWR    Each read and write goes to the servers, so all see a write once it has returned.
- * The last two make the file if there is none, with `mode` less the umask, and may come with
- * O_CREAT, O_EXCL and O_TRUNC. O_CLOEXEC changes nothing. Other flags, O_APPEND too, are EINVAL. */
+ * The last two make the file if there is none, with process 0's `mode` less its umask, and may come
+ * with O_CREAT, O_EXCL and O_TRUNC. O_CLOEXEC changes nothing. Other flags, O_APPEND too, are
+ * EINVAL. The other processes open the file after process 0, so `mode` must allow that. */
 int do_open(const char* path, int flags, int mode);
 
 /* Both return `nbytes`, and move this process's pointer unless they fail. A read that would pass

@@ -1,45 +1,19 @@
 #include "libclient/edonio/job.hpp"
 
-#include <unistd.h>
-
 #include <cerrno>
-#include <cstdlib>
 #include <filesystem>
+
+#include "libclient/paragon.hpp"
 
 namespace adios::edonio {
 namespace {
 
-constexpr Duration kMeetingPause = std::chrono::milliseconds(10);
-
-std::string variable(const char* name) {
-  const char* const value = std::getenv(name);
-  return value != nullptr ? value : "";
-}
-
 /// What the processes of one job have in common, and others mostly do not.
 std::string job_mark() {
-  if (const std::string job = variable("ADIOS_JOB"); !job.empty()) return "named " + job;
-  if (const std::string job = variable("PMIX_NAMESPACE"); !job.empty()) return "pmix " + job;
-  if (const std::string step = variable("SLURM_STEP_ID"); !step.empty()) {
-    return fmt::format("slurm {}.{}", variable("SLURM_JOB_ID"), step);
-  }
+  if (std::string mark = launch_mark(); !mark.empty()) return mark;
   std::error_code ignored;
   return fmt::format("program {} in {}", program_invocation_short_name,
                      std::filesystem::current_path(ignored).string());
-}
-
-/// A group takes in whoever comes later with its name. So the name that all know is only where
-/// `count` processes meet, and they move on to a group that is named after that meeting.
-Result<GroupPtr> meet(const SessionPtr& session, uint32_t count) {
-  const std::string name =
-      fmt::format("edonio/{}/{:08x}", ::geteuid(), crc32c(bytes_of(job_mark())));
-  while (true) {
-    GroupPtr meeting = ADIOS_TRY(Group::join(session, name, count));
-    if (meeting->standing().size == count) return meeting;
-    // An earlier job has not moved on yet. All who came together find that, and all try again.
-    ADIOS_TRY(meeting->leave());
-    session->pause(kMeetingPause);
-  }
 }
 
 }  // namespace
@@ -59,7 +33,7 @@ Result<std::unique_ptr<Job>> Job::form(const SessionPtr& session, int id, int co
   if (count < 1) return fail(Code::kInvalid, "nproc must be at least 1, and is {}", count);
   const auto size = static_cast<uint32_t>(count);
   // It is kept until all have moved on, so that the death of one ends the wait of the others.
-  const GroupPtr meeting = ADIOS_TRY(meet(session, size));
+  const GroupPtr meeting = ADIOS_TRY(meet_job(session, "edonio", job_mark(), size));
   const Cancelled one_is_gone = [&] {
     const Result<Standing> now = meeting->current_standing();
     return !now || now->size < size;

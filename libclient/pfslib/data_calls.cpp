@@ -79,8 +79,9 @@ long run_errand(Flow flow, int fd, const iovec* iov, int count, const Body& body
   return or_minus_one([&]() -> Result<uint64_t> {
     const SharedFiles::Ptr file = ADIOS_TRY(shared_file(fd));
     const std::shared_ptr<Coordinated> access = file->access();
-    Errand errand{flow};
-    errand.pieces = ADIOS_TRY(Pieces::make(flow, iov, count));
+    const auto pieces = without_exceptions([&] { return Pieces::make(flow, iov, count); });
+    if (!pieces) return access->refuse(flow, pieces.error());
+    Errand errand{flow, *pieces};
     if (flow == Flow::kWrite && file->is_synchronous()) errand.to_sync = &access->file();
     return body(*access, errand);
   });

@@ -7,9 +7,13 @@
  * Names.    The name of a shared file is a path on the island, with or without "adios:". A relative
  *           one starts at the island's root. /pfs is made when a file is first created in it.
  * Together. A call marked "together" waits until all processes of the file have made it. If they
- *           made different calls, or gave different modes, offsets or M_GLOBAL lengths, all get
- *           EPFSLMIXIO and nothing changes. Once one has died, such calls give EPFSLREMOTE. A
- *           process counts from its first such call: one that never comes is waited for.
+ *           made different calls on it, or gave different modes, offsets or M_GLOBAL lengths, all
+ *           get EPFSLMIXIO and nothing changes. If one gave bad flags or buffers, all get its
+ *           error. Once one has died, such calls give EPFSLREMOTE.
+ * Jobs.     The processes find each other in their first such call, by the file's name: one that
+ *           never comes, or names another file, is waited for. They must be of one user, and agree
+ *           on $ADIOS_JOB or else on their launch by mpirun or srun, if they have any. Jobs that
+ *           are alike in all this must not be in that call at the same time.
  * Threads.  Any thread may make any call. A forked child starts afresh, with pfslib_init.
  * Macros.   open, close and lseek are defined to the calls below. C++ code that uses these words
  *           otherwise, as in <fstream>, defines PFSLIB_NO_MACROS first.
@@ -29,9 +33,7 @@
 #define M_LOG 1    /* One pointer; first come, first served. */
 #define M_SYNC 2   /* One pointer. Accesses are made together, and lie in order of number. */
 #define M_RECORD 3 /* The same order without waiting; all use the same lengths, unchecked. */
-#define M_GLOBAL                                                                  \
-  4 /* Accesses are made together, to the same bytes. Process 0 does the writing. \
-     */
+#define M_GLOBAL 4 /* Accesses are made together, to the same bytes. Process 0 writes them. */
 
 #define SIZE_SET 0
 #define SIZE_CUR 1
@@ -56,9 +58,11 @@ void pfslib_perror(const char* text);
 
 /* A local file if `name` holds three or more '#' in a row, which become this process's number in at
  * least three digits. Else a shared one, in M_UNIX, if it holds "pfs" or starts with "adios:". Else
- * a local one. The third argument is the mode_t that goes with O_CREAT. */
+ * a local one. The third argument is the mode_t that goes with O_CREAT. Each process opens the file
+ * by itself, so O_TRUNC and O_EXCL act once for each: gopen has them act once for all. */
 int pfslib_open(const char* name, int flags, ...);
-/* Together; always a shared file. Process 0 creates or empties it, and the others then open it. */
+/* Together; always a shared file. Process 0 creates or empties it, by its own `flags` and `mode`.
+ * The others then open it, which `mode` must allow. All or none give O_APPEND. */
 int gopen(const char* name, int flags, int io_mode, mode_t mode);
 int _gopen(const char* name, int flags, int io_mode, mode_t mode);
 /* A shared file of `count` processes. With `global`, as _gopen; without, `io_mode` is ignored. */

@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include "libclient/paragon.hpp"
+
 namespace adios::pfslib {
 namespace {
 
@@ -33,17 +35,10 @@ Result<OpenOptions> options_of_flags(int flags, mode_t mode) {
                      .mode = has(O_CREAT) ? mode & ALLPERMS & ~process_umask() : 0};
 }
 
-std::string absolute_text(const Path& path) {
-  return path.text.starts_with('/') ? path.text : "/" + path.text;
-}
-
 /// PFSLib knows no application, only processes that name the same file. So that is where they
 /// first meet, for a moment, in a group that the next program can use again.
 Result<Party> meet_at_file(const SessionPtr& session, const std::string& path, Standing standing) {
-  std::string name = "pfslib:" + path;
-  if (name.size() > kMaxNameBytes)
-    name = fmt::format("{:.200}#{:08x}", name, crc32c(bytes_of(path)));
-  GroupPtr group = ADIOS_TRY(Group::join(session, name, standing.size));
+  GroupPtr group = ADIOS_TRY(meet_job(session, "pfslib:" + path, launch_mark(), standing.size));
   return Party(session, std::move(group), standing).offshoot(0);
 }
 
@@ -111,23 +106,16 @@ SharedFile::SharedFile(SessionPtr session, Path path, OpenOptions options, Stand
 Result<SharedFiles::Ptr> SharedFile::open(const std::string& name, int flags, mode_t mode,
                                           Standing standing, std::optional<int> io_mode) {
   ADIOS_TRY(own_standing());
-  const OpenOptions options = ADIOS_TRY(options_of_flags(flags, mode));
+  const Result<OpenOptions> options = options_of_flags(flags, mode);
+  if (!options && !io_mode) return options.error();
   const auto named = ADIOS_TRY(configured_islands().resolve(name));
-  const SharedFiles::Ptr file(new SharedFile(named.first, named.second, options, standing, flags));
-  const Result<> opened = io_mode ? file->open_together(*io_mode) : file->open_alone();
+  const SharedFiles::Ptr file(new SharedFile(named.first, named.second,
+                                             options ? *options : OpenOptions{}, standing, flags));
+  const Result<> valid = options ? Result<>() : options.error();
+  const Result<> opened = io_mode ? file->open_together(*io_mode, valid) : file->open_alone();
   if (opened.is(Code::kLimit)) return pfs_error(EPFSLMFILE, opened.error().message);
   if (!opened) return opened.error();
   return file;
-}
-
-/// Programs count on /pfs, which every Paragon had.
-Result<FilePtr> SharedFile::open_by_path(const OpenOptions& options) const {
-  Result<FilePtr> file = File::open(session_, path_, options);
-  if (!file.is(Code::kNotFound) || !options.create || !absolute_text(path_).starts_with("/pfs/")) {
-    return file;
-  }
-  static_cast<void>(make_directory(*session_, "/pfs", S_ISVTX | ACCESSPERMS));
-  return File::open(session_, path_, options);
 }
 
 OpenOptions SharedFile::options_to_join(const Party& party) const {
@@ -135,15 +123,15 @@ OpenOptions SharedFile::options_to_join(const Party& party) const {
 }
 
 Result<> SharedFile::open_alone() {
-  FilePtr file = ADIOS_TRY(open_by_path(options_));
+  FilePtr file = ADIOS_TRY(open_making_pfs(session_, path_, options_));
   access_ = std::make_shared<Coordinated>(std::move(file), std::nullopt, append_);
   return {};
 }
 
-Result<> SharedFile::open_together(int io_mode) {
+Result<> SharedFile::open_together(int io_mode, const Result<>& valid) {
   Party party = ADIOS_TRY(party_for(session_, path_, standing_).within(path_.label()));
   // Nothing is created or emptied before all are known to agree.
-  const Result<IoMode> checked = checked_io_mode(io_mode);
+  const Result<IoMode> checked = valid ? checked_io_mode(io_mode) : valid.error();
   const uint64_t intent = 2 * static_cast<uint64_t>(io_mode) + (append_ ? 1 : 0);
   ADIOS_TRY(party.meet(Occasion::kOpen, intent, checked ? Result<uint64_t>(0) : checked.error())
                 .within(path_.label()));
@@ -151,7 +139,8 @@ Result<> SharedFile::open_together(int io_mode) {
   const bool is_first = party.number() == 0;
   OpenOptions options = options_;
   options.group = party.token();
-  Result<FilePtr> file = is_first ? open_by_path(options) : Result<FilePtr>(FilePtr());
+  Result<FilePtr> file =
+      is_first ? open_making_pfs(session_, path_, options) : Result<FilePtr>(FilePtr());
   ADIOS_TRY(party.meet(Occasion::kSequel, 0, is_first ? id_of(file) : Result<uint64_t>(0)));
   if (!is_first) file = File::open(session_, path_, options_to_join(party));
   const Result<uint64_t> id = id_of(file);

@@ -31,8 +31,8 @@ class SharedFile {
   SharedFile(SessionPtr session, Path path, OpenOptions options, Standing standing, int flags);
 
   Result<> open_alone();
-  Result<> open_together(int io_mode);
-  Result<FilePtr> open_by_path(const OpenOptions& options) const;
+  /// Fails for all processes unless each one's flags are `valid`.
+  Result<> open_together(int io_mode, const Result<>& valid);
   /// For a file that exists, and whose pointer `party` is to share.
   OpenOptions options_to_join(const Party& party) const;
 

@@ -51,15 +51,15 @@ TEST_CASE("the C example runs in library mode, where no server was started") {
   CHECK(std::filesystem::exists(folder / "island/island.yaml"));
 }
 
-TEST_CASE("all code in the README and the API page is the text of an example") {
+TEST_CASE("all code in the README and the API pages is the text of an example") {
   std::string examples;
   for (const auto& entry : std::filesystem::directory_iterator(ADIOS_SOURCE_DIR "/examples")) {
     if (entry.is_regular_file()) examples += source_text("examples" / entry.path().filename());
   }
-  for (const char* page : {"README.md", "docs/api.md"}) {
+  for (const char* page : {"README.md", "docs/api.md", "docs/older-interfaces.md"}) {
     const std::string text = source_text(page);
     int blocks = 0;
-    for (const std::string_view fence : {"```c\n", "```cpp\n"}) {
+    for (const std::string_view fence : {"```c\n", "```cpp\n", "```fortran\n"}) {
       for (size_t at = text.find(fence); at != std::string::npos; at = text.find(fence, at)) {
         at += fence.size();
         CHECK_THAT(examples, Contains(text.substr(at, text.find("```", at) - at)));

@@ -50,6 +50,12 @@ TEST_CASE("a new file has the mode less the umask, in a job of one too") {
   CHECK_THAT(island.adios({"ls", "-l", "adios:/"}).out, Contains("-rw-r-----"));
 }
 
+TEST_CASE("a file can be created in /pfs on a new island, as the report's program does") {
+  const TestIsland island(1);
+  CHECK(script(island, "$0 records 2 /pfs/ex.bin") == "00");
+  CHECK(island.adios({"cat", "adios:/pfs/ex.bin"}).out.size() == size_t{2000} * 3200);
+}
+
 TEST_CASE("each way to open shows writes when it says, and empties the file if it says so") {
   play(TestIsland(2), "visibility");
 }

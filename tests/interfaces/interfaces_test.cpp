@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "libclient/names.hpp"
-#include "tests/support/island.hpp"
+#include "tests/mount/mounted.hpp"
 
 namespace adios::test {
 namespace {
@@ -12,8 +12,9 @@ struct Way {
   std::string prefix;
 };
 
-const std::vector<Way> kWays{{"command", "adios:"}, {"native", ""},  {"pfslib", ""},
-                             {"api0", ""},          {"p_stdio", ""}, {"edonio", ""},
+const std::vector<Way> kWays{{"command", "adios:"}, {"preload", "/adios"}, {"native", ""},
+                             {"pfslib", ""},        {"api0", ""},          {"p_stdio", ""},
+                             {"edonio", ""},
 #ifdef WITH_MPI
                              {"mpi", "adios:"},     {"mpi", "bpfs:"}
 #endif
@@ -26,6 +27,9 @@ std::string copy_by(const TestIsland& island, const Way& way, const Arguments& p
   Variables variables{{"ADIOS_CONF", island.conf()}};
   if (way.interface == "command") {
     words = input ? Arguments{"adios", "cp", "-"} : Arguments{"adios", "cat"};
+  } else if (way.interface == "preload" || way.interface == "mount") {
+    words = input ? Arguments{"sh", "-c", R"(cat > "$0")"} : Arguments{"cat"};
+    if (way.interface == "preload") words.insert(words.begin(), {program("adios"), "run", "--"});
   } else if (way.interface == "mpi") {
     Arguments launch{"setsid", "--wait",    "timeout", "110", "mpirun",
                      "--host", "localhost", "-n",      "1"};
@@ -44,8 +48,7 @@ std::string copy_by(const TestIsland& island, const Way& way, const Arguments& p
   return outcome.out;
 }
 
-TEST_CASE("a file written through any interface is read through all the others") {
-  const TestIsland island(3);
+void check_each_reads_all(const TestIsland& island, const std::vector<Way>& ways) {
   Arguments paths;
   std::string all;
   const auto next_file = [&] {
@@ -61,15 +64,28 @@ TEST_CASE("a file written through any interface is read through all the others")
   REQUIRE(island.adios({"cp", "--stripe", "3000", "--seed", "7", "-", "adios:/file0"}, shuffled)
               .status == 0);
   REQUIRE(must(record_of(*island.connect(), "/file0")).arrangement->layout.seed == 7);
-  for (const Way& way : kWays) {
+  for (const Way& way : ways) {
     const std::string contents = next_file();
     copy_by(island, way, {paths.back()}, contents);
   }
-  for (const Way& way : kWays) {
+  for (const Way& way : ways) {
     INFO("read through " << way.interface << " " << way.prefix);
     const bool is_same = copy_by(island, way, paths) == all;
     CHECK(is_same);
   }
+}
+
+TEST_CASE("a file written through any interface is read through all the others") {
+  check_each_reads_all(TestIsland(3), kWays);
+}
+
+TEST_CASE("the mount and the older interfaces read each other's files") {
+  NEEDS_FUSE();
+  const TestIsland island(3);
+  const Mounted mounted(island, "mnt");
+  check_each_reads_all(
+      island,
+      {{"mount", mounted.path()}, {"pfslib", ""}, {"api0", ""}, {"p_stdio", ""}, {"edonio", ""}});
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <climits>
 #include <set>
 
+#include "libclient/holdings.hpp"
 #include "tests/pfslib/processes.hpp"
 
 namespace adios::test {
@@ -235,6 +236,64 @@ TEST_CASE("processes that disagree all get EPFSLMIXIO, and can go on") {
   CHECK(program.content("/f") == "abcd");
 }
 
+TEST_CASE("one process's bad flags or buffer fail the call of all, and they stay in step") {
+  Program program;
+  program.run([&](int me) {
+    const bool odd = me == 1;
+    EXPECT_ERRNO(EPFSLNDELAY, _gopen("/f", odd ? kFresh | O_NDELAY : kFresh, M_SYNC, 0644));
+    const int fd = gopen("/f", kFresh, M_SYNC, 0644);
+    char byte = 'x';
+    char* const buffer = odd ? nullptr : &byte;
+    for (const int mode : {M_SYNC, M_GLOBAL}) {
+      setiomode(fd, mode);
+      EXPECT_ERRNO(EPFSLINVAL, _cwrite(fd, buffer, 1));
+      EXPECT_ERRNO(EPFSLINVAL, odd ? _iread(fd, buffer, 1) : _iowait(iread(fd, buffer, 1)));
+      put_text(fd, letters(me, 1));
+    }
+    EXPECT(pfslib_close(fd) == 0);
+  });
+  CHECK(program.content("/f") == "abcda");
+}
+
+TEST_CASE("two jobs that start with the same file at once are kept apart by their name") {
+  Program program;
+  program.store("/input", "xy");
+  program.run([&](int me) {
+    const std::string job = me < 2 ? "low" : "high";
+    ::setenv("ADIOS_JOB", job.c_str(), 1);
+    pfslib_init("", 2, me % 2);
+    // Number 0 of each job is there first, so that the two would be taken for one.
+    if (me == 1) {
+      const SessionPtr session = program.island().connect();
+      EXPECT(wait_until([&] {
+        return std::ranges::count(must(list_holdings(*session)), true, &Holding::waits) == 2;
+      }));
+    }
+    if (me == 3) EXPECT(wait_until([&] { return program.arrivals() > 0; }));
+    if (me == 1) program.arrive();
+    const int input = gopen("/input", O_RDONLY, M_SYNC, 0);
+    const int output = gopen(job.c_str(), kFresh, M_SYNC, 0644);
+    put_text(output, get_text(input, 1) + letters(me, 1));
+    EXPECT(pfslib_close(input) == 0 && pfslib_close(output) == 0);
+  });
+  CHECK(program.content("/low") + program.content("/high") == "xaybxcyd");
+}
+
+TEST_CASE("in M_LOG a read that is started after an append comes after it") {
+  Program program;
+  program.store("/f", "old");
+  const auto work = [](int) {
+    const int fd = gopen("/f", O_RDWR | O_APPEND, M_LOG, 0);
+    char byte = '?';
+    const long writing = iwrite(fd, "er", 2);
+    iowait(iread(fd, &byte, 1));
+    iowait(writing);
+    EXPECT(byte == '?' && tell(fd) == 5 && pfslib_close(fd) == 0);
+  };
+  program.run(work, {0});
+  CHECK(program.content("/f") == "older");
+}
+
 TEST_CASE("a file that was opened plainly goes through all modes with one position") {
   Program program;
   program.run([&](int me) {
@@ -424,6 +483,17 @@ TEST_CASE("the plain calls end the process with a message, where the others set 
   };
   program.run(work, {0});
   CHECK(program.content("/f") == "abc");
+}
+
+TEST_CASE("servers that are gone give EPFSLNOIOD, at the wait for an asynchronous access") {
+  Program program;
+  const std::array servers{program.island().pid("s1"), program.island().pid("s2")};
+  const auto work = [&](int) {
+    const int fd = gopen("/f", kFresh, M_RECORD, 0644);
+    for (const pid_t server : servers) EXPECT(::kill(server, SIGKILL) == 0);
+    EXPECT_ERRNO(EPFSLNOIOD, _iowait(iwrite(fd, "x", 1)));
+  };
+  program.run(work, {0});
 }
 
 TEST_CASE("the PFSLib example runs") {

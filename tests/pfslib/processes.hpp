@@ -75,9 +75,11 @@ class Program {
     return errors;
   }
 
+  void arrive() { ++*arrivals_; }
+  int arrivals() const { return *arrivals_; }
   /// A barrier that PFSLib has no part in.
   void meet() {
-    ++*arrivals_;
+    arrive();
     for (passed_ += count_; *arrivals_ < passed_;) {
       std::this_thread::sleep_for(std::chrono::microseconds(200));
     }
