@@ -1,7 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
-project(AdiosIsland VERSION 0.1.0 LANGUAGES C CXX)
+project(AdiosIsland VERSION 0.1.0 LANGUAGES C CXX
+        DESCRIPTION "Parallel file system with no metadata master")
 
 option(ADIOS_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
+option(ADIOS_INSTALL "Make the rules for installing" ${PROJECT_IS_TOP_LEVEL})
+set(ADIOS_WITH_MPI AUTO CACHE STRING "Build the parts that use MPI: ON, OFF, or AUTO for if found")
+set(ADIOS_WITH_FUSE AUTO CACHE STRING "Build \"adios mount\": ON, OFF, or AUTO for if found")
 option(ADIOS_WERROR "Treat compiler warnings as errors" OFF)
 set(ADIOS_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined or thread")
 
@@ -12,6 +16,10 @@ include(cmake/Targets.cmake)
 foreach(folder common xdgdl conf fragmenter comm diskmgr directory server libclient bench tools)
   add_subdirectory(${folder})
 endforeach()
+
+if(ADIOS_INSTALL)
+  add_subdirectory(packaging)
+endif()
 
 if(ADIOS_BUILD_TESTS)
   enable_testing()

@@ -13,3 +13,6 @@ endif()
 
 add_executable(ad_elements elements_ranks.c)
 target_link_libraries(ad_elements PRIVATE adios-island adios-island-edonio Threads::Threads)
+
+set_source_files_properties(checkpoint_ranks.c transfer_ranks.c elements_ranks.c PROPERTIES
+                            COMPILE_DEFINITIONS ADIOS_VERSION="${PROJECT_VERSION}")

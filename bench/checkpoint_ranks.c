@@ -71,6 +71,8 @@ static void check_and_delete(const char* name, double* block) {
 }
 
 int main(int argc, char** argv) {
+  if (argc == 2 && strcmp(argv[1], "--version") == 0)
+    return puts("ad_checkpoint " ADIOS_VERSION) < 0;
   int ranks = 0;
   MPI_Init(&argc, &argv);
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);

@@ -181,6 +181,8 @@ static double longest(const double* seconds) {
 }
 
 int main(int count, char** words) {
+  if (count == 2 && strcmp(words[1], "--version") == 0)
+    return puts("ad_elements " ADIOS_VERSION) < 0;
   const Method* method = NULL;
   for (size_t i = 0; count == 5 && i < sizeof kMethods / sizeof *kMethods; ++i) {
     if (strcmp(words[1], kMethods[i].name) == 0) method = &kMethods[i];

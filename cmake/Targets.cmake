@@ -21,24 +21,41 @@ function(adios_test name)
                        PROPERTIES TIMEOUT 300 SKIP_REGULAR_EXPRESSION SKIPPED:)
 endfunction()
 
-# adios_interface_library(NAME headers...)
-# The shared library adios-island-NAME over the C++ client, from the sources in the current folder.
-# It exports what the folder's exports.map lists, and its public headers go to include/.
-function(adios_interface_library name)
-  foreach(header ${ARGN})
-    configure_file(${header} ${PROJECT_BINARY_DIR}/include/${header} COPYONLY)
-  endforeach()
-  set(target adios-island-${name})
-  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-  add_library(${target} SHARED ${sources})
-  target_include_directories(${target} INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>)
-  target_link_libraries(${target} PRIVATE adios_libclient)
+# adios_shared_library(NAME SOURCES files... [HEADERS files...] [EXPORTS file])
+# A public library, also known as AdiosIsland::NAME. It exports what EXPORTS lists, by default the
+# current folder's exports.map. Its headers go to include/.
+function(adios_shared_library name)
+  cmake_parse_arguments(ARG "" "EXPORTS" "SOURCES;HEADERS" ${ARGN})
+  add_library(${name} SHARED ${ARG_SOURCES})
+  add_library(AdiosIsland::${name} ALIAS ${name})
+  set_property(GLOBAL APPEND PROPERTY ADIOS_SHARED_LIBRARIES ${name})
 
-  # nodelete: a connection's thread may still run this code when a program unloads the library.
-  set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
-  target_link_options(${target} PRIVATE LINKER:--version-script=${exports} LINKER:-z,nodelete)
-  set_target_properties(${target} PROPERTIES
+  if(ARG_HEADERS)
+    target_include_directories(${name} INTERFACE $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>)
+  endif()
+  foreach(header ${ARG_HEADERS})
+    cmake_path(GET header FILENAME file)
+    configure_file(${header} ${PROJECT_BINARY_DIR}/include/${file} COPYONLY)
+    set_property(TARGET ${name} APPEND PROPERTY PUBLIC_HEADER ${PROJECT_BINARY_DIR}/include/${file})
+  endforeach()
+
+  if(NOT ARG_EXPORTS)
+    set(ARG_EXPORTS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+  endif()
+  # nodelete: a thread, ours or MPI's, may still run this code when a program unloads the library.
+  target_link_options(${name} PRIVATE LINKER:--version-script=${ARG_EXPORTS} LINKER:-z,nodelete)
+  set_target_properties(${name} PROPERTIES
                         VERSION ${PROJECT_VERSION}
                         SOVERSION ${PROJECT_VERSION_MAJOR}
-                        LINK_DEPENDS ${exports})
+                        LINK_DEPENDS ${ARG_EXPORTS})
+endfunction()
+
+# adios_interface_library(NAME headers...)
+# The shared library adios-island-NAME over the C++ client, from the sources in the current folder.
+# Its headers have plain names, so they are installed in a folder of their own.
+function(adios_interface_library name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  adios_shared_library(adios-island-${name} SOURCES ${sources} HEADERS ${ARGN})
+  target_link_libraries(adios-island-${name} PRIVATE adios_libclient)
+  set_target_properties(adios-island-${name} PROPERTIES ADIOS_HEADER_FOLDER /adios-island)
 endfunction()

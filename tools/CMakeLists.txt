@@ -1,5 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(adios ${sources})
+add_executable(AdiosIsland::adios ALIAS adios)
 target_link_libraries(adios PRIVATE adios_libclient adios_bench adios_mount CLI11::CLI11
                                     nlohmann_json::nlohmann_json)
 # These two hold the large header-only libraries and no hot code; optimising them is slow.
@@ -12,6 +13,9 @@ add_custom_target(ad_cp ALL
   COMMAND ${CMAKE_COMMAND} -E create_symlink $<TARGET_FILE_NAME:adios>
           $<TARGET_FILE_DIR:adios>/ad_cp)
 add_dependencies(ad_cp adios)
+
+# What "adios up" starts.
+add_dependencies(adios ad_serv)
 
 # What "adios run" starts and loads.
 target_link_libraries(adios PRIVATE adios_channel)

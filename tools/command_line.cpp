@@ -6,20 +6,12 @@
 #include <CLI/Formatter.hpp>
 #include <algorithm>
 
+#include "tools/manual.hpp"
+
 namespace adios::tools {
 namespace {
 
 constexpr const char* kOperands = "operands";
-
-/// Those of `command`, and those that go before or after any command's name.
-std::vector<Option> options_of(const Command& command) {
-  std::vector<Option> options = command.options;
-  options.push_back({"--conf", Takes::kText, "FILE", "The island file (default: $ADIOS_CONF)"});
-  options.push_back({"--routing", Takes::kSetting, "ROUTE", "auto, buddy or direct"});
-  options.push_back({"--timeout", Takes::kSetting, "TIME", "The longest wait for a server: 10s"});
-  options.push_back({"--transport", Takes::kSetting, "KIND", "auto, tcp or mpi"});
-  return options;
-}
 
 std::string key_of(const Option& option) {
   return option.names.substr(option.names.rfind("--") + 2);
@@ -167,14 +159,27 @@ Result<Invocation> parse(CLI::App& app, const Command& program, std::vector<std:
   } catch (const CLI::ParseError& error) {
     return Error{Code::kInvalid, printable(error.what())};
   }
+  if (app.count("--manual") > 0) return Invocation{.reply = manual_page(program)};
+  if (app.count("--completion") > 0) return Invocation{.reply = bash_completion(program)};
   return interpret(app, program, std::move(arguments));
 }
 
 }  // namespace
 
+std::vector<Option> options_of(const Command& command) {
+  std::vector<Option> options = command.options;
+  options.push_back({"--conf", Takes::kText, "FILE", "The island file (default: $ADIOS_CONF)"});
+  options.push_back({"--routing", Takes::kSetting, "ROUTE", "auto, buddy or direct"});
+  options.push_back({"--timeout", Takes::kSetting, "TIME", "The longest wait for a server: 10s"});
+  options.push_back({"--transport", Takes::kSetting, "KIND", "auto, tcp or mpi"});
+  return options;
+}
+
 Result<Invocation> read_command_line(const Command& program, std::vector<std::string> words) {
   CLI::App app(program.summary, program.name);
   app.set_version_flag("--version", program.name + " " ADIOS_VERSION);
+  app.add_flag("--manual")->description("Print the manual page, for \"man -l -\"");
+  app.add_flag("--completion")->description("Print the completion script for bash");
   declare(app, program);
   Result<Invocation> invocation = parse(app, program, std::move(words));
   if (invocation) return invocation;

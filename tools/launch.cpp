@@ -256,6 +256,9 @@ Result<> run_launch(const Arguments& arguments) {
                 "this adios was built without MPI; install Open MPI (libopenmpi-dev and "
                 "openmpi-bin) and build again, or use 'adios up' for an island on this machine");
   }
+  if (::access(std::string(kMpirun).c_str(), X_OK) != 0) {
+    return fail(Code::kNotFound, "{} is missing; install Open MPI (openmpi-bin)", kMpirun);
+  }
   return start_in_folder(arguments,
                          [&](const fs::path& file) { return launch_island(file, arguments); });
 }

@@ -27,14 +27,20 @@ constexpr int kBySignal = 128;
 /// An agent that takes longer to leave is serving something that the command left running.
 constexpr int kAgentExitWaitMs = 200;
 
-/// The value of LD_PRELOAD that adds `name`, from the lib folder beside `programs`.
+/// Installed programs lie in a folder among the libraries; built ones in bin, beside lib.
+Result<std::string> find_library(const std::filesystem::path& programs, std::string_view name) {
+  const std::filesystem::path above = programs.parent_path();
+  const std::string library =
+      (programs.filename() == "adios-island" ? above : above / "lib") / name;
+  if (::access(library.c_str(), R_OK) == 0) return library;
+  if (errno != ENOENT) return from_errno(errno, library);
+  return fail(Code::kNotFound, "{} was not built{}", library,
+              name == kMpiLibrary ? "; it needs MPI's development files" : "");
+}
+
+/// The value of LD_PRELOAD that adds the library `name`.
 Result<std::string> preloading(const std::filesystem::path& programs, std::string_view name) {
-  const std::string library = programs.parent_path() / "lib" / name;
-  if (::access(library.c_str(), R_OK) != 0) {
-    if (errno != ENOENT) return from_errno(errno, library);
-    return fail(Code::kNotFound, "{} was not built{}", library,
-                name == kMpiLibrary ? "; it needs MPI's development files" : "");
-  }
+  const std::string library = ADIOS_TRY(find_library(programs, name));
   if (library.find_first_of(": ") != std::string::npos) {
     return fail(Code::kInvalid, "{}: LD_PRELOAD cannot hold a path with a space or a colon",
                 library);

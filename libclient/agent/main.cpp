@@ -63,6 +63,7 @@ int run(uint64_t id) {
 
 int main(int argc, char** argv) {
   const std::string_view word = argc == 2 ? argv[1] : "";
+  if (word == "--version") return std::puts("ad_agent " ADIOS_VERSION) < 0 ? 1 : 0;
   uint64_t id = 0;
   if (std::from_chars(word.begin(), word.end(), id, 16).ptr != word.end() || id == 0) {
     std::fputs("ad_agent serves the preload library, which starts it. See 'adios run --help'.\n",

@@ -8,12 +8,9 @@ target_compile_options(adios_channel PRIVATE ${bare})
 
 file(GLOB sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
 list(REMOVE_ITEM sources channel.cpp)
-add_library(adfsinvoke SHARED ${sources})
+adios_shared_library(adfsinvoke SOURCES ${sources})
 # Null checks stay, though libc's headers declare that these pointers never are.
 target_compile_options(adfsinvoke PRIVATE ${bare} -fno-delete-null-pointer-checks)
 target_link_libraries(adfsinvoke PRIVATE adios_channel)
-set(exports ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
-target_link_options(adfsinvoke PRIVATE -fno-sanitize=all LINKER:--as-needed LINKER:-z,defs
-                    LINKER:-z,nodelete LINKER:--version-script=${exports})
-set_target_properties(adfsinvoke PROPERTIES LINK_DEPENDS ${exports})
+target_link_options(adfsinvoke PRIVATE -fno-sanitize=all LINKER:--as-needed LINKER:-z,defs)
 add_dependencies(adfsinvoke ad_agent)

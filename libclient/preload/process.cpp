@@ -123,7 +123,7 @@ void drop_channels() {
   errno = saved;
 }
 
-/// The one in ../bin from this library, else the one in $PATH.
+/// The one that was installed or built with this library, else the one in $PATH.
 int start_own_agent() {
   if (state.environment == nullptr) return ENOMEM;
   const auto start = [](const char* program) {
@@ -133,9 +133,11 @@ int start_own_agent() {
   PathBuffer program{};
   const char* slash =
       ::dladdr(&state, &library) != 0 ? std::strrchr(library.dli_fname, '/') : nullptr;
-  if (slash != nullptr) {
-    std::snprintf(program.data(), program.size(), "%.*s/../bin/%s",
-                  static_cast<int>(slash - library.dli_fname), library.dli_fname, kAgentProgram);
+  for (const char* folder : {"adios-island", "../bin"}) {
+    if (slash == nullptr) break;
+    std::snprintf(program.data(), program.size(), "%.*s/%s/%s",
+                  static_cast<int>(slash - library.dli_fname), library.dli_fname, folder,
+                  kAgentProgram);
     if (start(program.data()) == 0) return 0;
   }
   return start(kAgentProgram);

@@ -1,6 +1,7 @@
 // ad_supervisor: one rank of `adios launch`. Its servers are child processes, since the death of a
 // rank would end the whole job.
 #include <csignal>
+#include <cstdio>
 #include <iostream>
 
 #include "libclient/job/collective.hpp"
@@ -143,6 +144,9 @@ int supervise(const std::string& folder) {
 }  // namespace adios::tools
 
 int main(int argc, char** argv) {
+  if (argc == 2 && std::string_view(argv[1]) == "--version") {
+    return std::puts("ad_supervisor " ADIOS_VERSION) < 0 ? 1 : 0;
+  }
   if (argc != 2 || argv[1][0] != '/') {
     std::cerr << "ad_supervisor runs only as a rank of 'adios launch'\n";
     return 2;
