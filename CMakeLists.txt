@@ -16,6 +16,7 @@ include(cmake/Targets.cmake)
 foreach(folder common xdgdl conf fragmenter comm diskmgr directory server libclient bench tools)
   add_subdirectory(${folder})
 endforeach()
+add_subdirectory(python)
 
 if(ADIOS_INSTALL)
   add_subdirectory(packaging)

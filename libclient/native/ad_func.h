@@ -72,9 +72,9 @@ const char* ADIOS_Last_error(void);
 typedef int GA_ID;
 
 /* `island` is "host[:port]" of any server (port 7701, with the configured key), the path of an
- * island file or of its folder, or NULL for the configured island. Unless `gname` is NULL, the
- * connection joins that group. The call then waits until `gcount` connections have asked with the
- * same name and count; with `gcount` <= 0 it joins at once. */
+ * island file or of its folder, "adios://ISLAND" as in a path, or NULL for the configured island.
+ * Unless `gname` is NULL, the connection joins that group. The call then waits until `gcount`
+ * connections have asked with the same name and count; with `gcount` <= 0 it joins at once. */
 int ADIOS_Connect(const char* island, const char* gname, int gcount, GA_ID* bh);
 /* Closes the files that are still open through `bh`, and leaves its group. The handle is gone even
  * if that fails. */

@@ -24,10 +24,14 @@ Result<SessionPtr> connect_by_address(const std::string& island) {
   return Session::connect(ADIOS_TRY(load_client_settings(entry)));
 }
 
-Result<GA_ID> connect_to(const std::string& island, const char* gname, int gcount) {
+Result<SessionPtr> session_for(const std::string& island) {
+  if (Path(island).names_island) return ADIOS_TRY(Islands(load_settings({})).resolve(island)).first;
   const bool by_file = island.empty() || names_island_file(island);
-  const SessionPtr session =
-      ADIOS_TRY(by_file ? connect_by_file(island) : connect_by_address(island));
+  return by_file ? connect_by_file(island) : connect_by_address(island);
+}
+
+Result<GA_ID> connect_to(const std::string& island, const char* gname, int gcount) {
+  const SessionPtr session = ADIOS_TRY(session_for(island));
   GroupPtr group;
   if (gname != nullptr) group = ADIOS_TRY(Group::join(session, gname, gcount));
   return add_handle(std::make_shared<Client>(session, group));

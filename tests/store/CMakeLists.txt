@@ -1,1 +1,1 @@
-adios_test(store adios_directory SQLite::SQLite3)
+adios_test(store adios_directory SQLite::SQLite3 PkgConfig::XXHASH)

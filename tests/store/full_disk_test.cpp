@@ -28,20 +28,28 @@ void fill_disk(const TempDir& dir) {
   std::ofstream(dir / "filler", std::ios::app) << std::string(24 * kMiB, 'x');
 }
 
-/// Runs in a child process, where a broken invariant takes the place of a failed assertion.
-void use_full_disk(const TempDir& dir) {
+/// With one commit behind it, so that the next ones go to the redo log.
+std::shared_ptr<Store> store_in_use(const TempDir& dir) {
   auto store = open_logged_store(dir / "store.db").take();
-  store->put("while there is room", {});
+  store->put("first", bytes_of("old"));
   ADIOS_INVARIANT(store->commit());
+  return store;
+}
+
+/// Fills the disk, and then the store. Returns the number of rows that it took.
+int fill_up(const TempDir& dir, Store& store, const std::string& prefix, size_t row_bytes) {
   fill_disk(dir);
-  int stored = 0;
-  for (;; ++stored) {
-    store->put(std::to_string(stored), Bytes(500));
-    const Result<> committed = store->commit();
-    if (committed) continue;
-    ADIOS_INVARIANT(committed.is(Code::kNoSpace));
-    break;
+  for (int stored = 0;; ++stored) {
+    store.put(prefix + std::to_string(stored), Bytes(row_bytes));
+    const Result<> committed = store.commit();
+    ADIOS_INVARIANT(committed || committed.is(Code::kNoSpace));
+    if (!committed) return stored;
   }
+}
+
+void use_full_disk(const TempDir& dir) {
+  auto store = store_in_use(dir);
+  const int stored = fill_up(dir, *store, "", 500);
   ADIOS_INVARIANT(stored > 1000);  // More than fits without the reserve.
   ADIOS_INVARIANT(!store->get(std::to_string(stored)));
   store->put("more than the cache", Bytes(10 * kMiB));
@@ -59,22 +67,80 @@ void use_full_disk(const TempDir& dir) {
   ADIOS_INVARIANT(store->commit() && store->sync());
 }
 
-TEST_CASE("on a full disk a store refuses to grow, but reopens, reads and deletes") {
+/// `body` runs in a child process, where a broken invariant takes the place of a failed assertion.
+void on_small_disk(const std::function<void(const TempDir&)>& body) {
   const TempDir dir;
   const pid_t child = ::fork();
   if (child == 0) {
     ::signal(SIGABRT, SIG_DFL);
     if (!mount_small_disk(dir)) ::_exit(kCannotMount);
-    use_full_disk(dir);
+    body(dir);
     ::_exit(0);
   }
   int status = -1;
   ::waitpid(child, &status, 0);
   if (WIFEXITED(status) && WEXITSTATUS(status) == kCannotMount) {
-    WARN("not run: this machine allows no user namespaces");
+    WARN("SKIPPED: this machine allows no user namespaces");
     return;
   }
   CHECK(status == 0);
+}
+
+void fill_up_and_delete(const TempDir& dir, std::shared_ptr<Store> store, size_t row_bytes) {
+  const int stored = fill_up(dir, *store, "row ", row_bytes);
+  store.reset();
+  fill_disk(dir);
+  store = open_logged_store(dir / "store.db").take();
+  store->erase("first");
+  ADIOS_INVARIANT(store->commit());
+  for (int row = 0; row < stored; ++row) {
+    ADIOS_INVARIANT(store->get("row " + std::to_string(row)) == Bytes(row_bytes));
+    store->erase("row " + std::to_string(row));
+    ADIOS_INVARIANT(store->commit());
+  }
+}
+
+TEST_CASE("on a full disk a store refuses to grow, but reopens, reads and deletes") {
+  on_small_disk(use_full_disk);
+}
+
+TEST_CASE("a commit that a full disk refuses leaves the rows that it would have changed") {
+  on_small_disk([](const TempDir& dir) {
+    auto store = store_in_use(dir);
+    fill_disk(dir);
+    store->put("first", Bytes(2 * kMiB));
+    ADIOS_INVARIANT(store->commit().is(Code::kNoSpace));
+    ADIOS_INVARIANT(text_of(store->get("first").value_or(Bytes())) == "old");
+    store.reset();
+    ADIOS_INVARIANT(open_logged_store(dir / "store.db").take()->get("first"));
+  });
+}
+
+TEST_CASE("the redo log takes no more than the database will have room for") {
+  SECTION("of rows that each need a page of their own") {
+    on_small_disk([](const TempDir& dir) { fill_up_and_delete(dir, store_in_use(dir), 1010); });
+  }
+  SECTION("after a refused commit has spent the reserve") {
+    on_small_disk([](const TempDir& dir) {
+      auto store = store_in_use(dir);
+      fill_disk(dir);
+      store->put("large", Bytes(2 * kMiB));
+      ADIOS_INVARIANT(store->commit().is(Code::kNoSpace));
+      fill_up_and_delete(dir, std::move(store), 500);
+    });
+  }
+  SECTION("when the disk is full for the second time") {
+    on_small_disk([](const TempDir& dir) {
+      auto store = store_in_use(dir);
+      fill_up(dir, *store, "earlier ", 500);
+      store->put("first", bytes_of("new"));
+      ADIOS_INVARIANT(store->commit());
+      std::filesystem::remove(dir / "filler");
+      store->put("first", bytes_of("old"));
+      ADIOS_INVARIANT(store->commit());
+      fill_up_and_delete(dir, std::move(store), 500);
+    });
+  }
 }
 
 }  // namespace
