@@ -1,9 +1,21 @@
 #include "comm/channel.hpp"
 
+#include <sys/resource.h>
+
+#include <algorithm>
+
 #include "comm/stall_timer.hpp"
 
 namespace adios {
 namespace {
+
+/// Those who have no key must leave descriptors and memory for those who have.
+size_t most_strangers() {
+  constexpr rlim_t kMostStrangers = 8192;
+  rlimit descriptors{};
+  if (::getrlimit(RLIMIT_NOFILE, &descriptors) != 0) return kMostStrangers;
+  return std::clamp<rlim_t>(descriptors.rlim_cur / 4, 1, kMostStrangers);
+}
 
 Result<> check_size(size_t body_bytes, size_t payload_bytes) {
   if (body_bytes <= kMaxBodyBytes && payload_bytes <= kMaxPayloadBytes) return {};
@@ -72,8 +84,20 @@ std::shared_ptr<Channel> Channel::start(EndpointCore& core, LinkPtr link,
   if (const auto& dialled = channel->target_) {
     core.dialled.emplace(std::tuple(dialled->name, dialled->address, dialled->lane), channel);
     channel->transmit(channel->handshake_.hello(dialled->name));
+  } else {
+    channel->add_stranger();
   }
   return channel;
+}
+
+// The oldest makes way, so that those who stall cannot keep a newcomer out.
+void Channel::add_stranger() {
+  std::set<uint64_t>& strangers = core_->strangers;
+  if (const size_t most = most_strangers(); strangers.size() >= most) {
+    core_->channels.at(strangers.extract(strangers.begin()).value())
+        ->refuse(fail(Code::kAgain, "at most {} connections may be proving the key at once", most));
+  }
+  strangers.insert(serial_);
 }
 
 Channel::Channel(EndpointCore& core, LinkPtr link, std::optional<Target> target)
@@ -97,6 +121,7 @@ void Channel::shake_hands(const Frame& frame) {
 
 void Channel::open(std::optional<Frame> welcome) {
   core_->loop.cancel(std::exchange(handshake_timer_, {}));
+  core_->strangers.erase(serial_);
   phase_ = Phase::kOpening;
   if (const auto opened = core_->opened) opened(shared_from_this());
   if (phase_ == Phase::kClosed) return;
@@ -146,6 +171,7 @@ void Channel::close(Error reason) {
   close_reason_ = reason;
   core_->loop.cancel(handshake_timer_);
   core_->channels.erase(serial_);
+  core_->strangers.erase(serial_);
   if (target_) core_->dialled.erase(std::tuple(target_->name, target_->address, target_->lane));
 
   for (Payload& payload : std::exchange(link_, {})->close()) core_->release(std::move(payload));
@@ -215,20 +241,26 @@ void Channel::discard(Result<Message> reply) {
   if (reply) core_->release(std::move(reply->payload));
 }
 
+// A server answers a one-way message with others. One with a payload is bounded by its owner.
+bool Channel::is_reply(const FrameHeader& header) const {
+  return header.is_answer() ||
+         (!target_ && header.kind == FrameKind::kOneWay && header.payload_bytes == 0);
+}
+
 void Channel::transmit(Frame frame) {
   if (phase_ == Phase::kOpening) return early_frames_.push_back(std::move(frame));
   if (frame.header.kind != FrameKind::kHandshake) {
     ++core_->traffic.messages_sent;
     core_->traffic.payload_bytes_sent += frame.header.payload_bytes;
   }
-  if (frame.header.is_answer()) add(unsent_replies_, frame.header);
+  if (is_reply(frame.header)) add(unsent_replies_, frame.header);
   ++unsent_frames_;
   link_->send(std::move(frame));
 }
 
 void Channel::sent(Frame frame) {
   core_->release(std::move(frame.payload));
-  if (frame.header.is_answer()) subtract(unsent_replies_, frame.header);
+  if (is_reply(frame.header)) subtract(unsent_replies_, frame.header);
   if (--unsent_frames_ == 0 && retiring_) close_if_drained();
   resume_if_room();
 }

@@ -52,12 +52,14 @@ class Channel final : public Connection,
   void broken(Error reason) override;
 
   Result<> check(const FrameHeader& header) const;
+  void add_stranger();
   void shake_hands(const Frame& frame);
   void open(std::optional<Frame> welcome);
   void refuse(const Error& reason);
   void retire(Error reason);
   void close_if_drained();
 
+  bool is_reply(const FrameHeader& header) const;
   void transmit(Frame frame);
   void dispatch(Frame frame);
   void complete(Frame frame);

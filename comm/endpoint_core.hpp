@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <map>
+#include <set>
 #include <tuple>
 
 #include "comm/endpoint.hpp"
@@ -43,6 +44,8 @@ struct EndpointCore : std::enable_shared_from_this<EndpointCore> {
   /// Every channel that is not closed, by its serial number.
   std::map<uint64_t, std::shared_ptr<Channel>> channels;
   uint64_t last_serial = 0;
+  /// Those of them that were accepted, and have yet to prove the key.
+  std::set<uint64_t> strangers;
   /// Those of them that were dialled, by their Target.
   std::map<std::tuple<std::string, Address, uint8_t>, std::shared_ptr<Channel>, std::less<>>
       dialled;

@@ -150,6 +150,10 @@ Result<ListXattrs::Reply> run(Context& context, const ListXattrs& command) {
 
 Result<Empty> run(Context& context, const SetXattr& command) {
   if (command.mode > XattrMode::kReplace) return fail(Code::kInvalid, "no such way to set it");
+  if (command.value && command.value->size() > kMaxXattrValueBytes) {
+    return fail(Code::kLimit, "an attribute's value has at most {}",
+                format_size(kMaxXattrValueBytes));
+  }
   Node node = ADIOS_TRY(context.node(command.file));
   ADIOS_TRY(permit_xattr(context.who(), node.attributes, command.name, kMayWrite));
   const auto index_key = keys::xattr_index(command.file);

@@ -11,6 +11,8 @@ namespace {
 
 constexpr size_t kMaxHolders = 65536;
 
+Error too_large() { return fail(Code::kOverflow, "a file has at most {} bytes", kMaxFileBytes); }
+
 auto find_holder(Node& node, ClientId client, HandleId handle) {
   return std::ranges::find_if(node.holders, [&](const Holder& holder) {
     return holder.client == client && holder.hold.handle == handle;
@@ -232,7 +234,7 @@ Result<Empty> run(Context& context, const Flush& command) {
 }
 
 Result<Record> run(Context& context, const Truncate& command) {
-  if (command.size > kMaxFileBytes) return fail(Code::kOverflow);
+  if (command.size > kMaxFileBytes) return too_large();
   Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
   take_progress(context, node, command.progress);
   Contents& contents = node.contents;
@@ -250,7 +252,7 @@ Result<Record> run(Context& context, const Truncate& command) {
 }
 
 Result<Empty> run(Context& context, const Extend& command) {
-  if (command.size > kMaxFileBytes) return fail(Code::kOverflow);
+  if (command.size > kMaxFileBytes) return too_large();
   Node node = ADIOS_TRY(held_for_writing(context, command.file, command.handle));
   node.attributes.size = std::max(node.attributes.size, command.size);
   node.attributes.mtime_ns = node.attributes.ctime_ns = context.now_ns;
@@ -268,9 +270,7 @@ Result<Reserve::Reply> run(Context& context, const Reserve& command) {
   if ((others_write_freely || node.doubt != 0) && !command.measured_size) return Reserve::Reply();
   const uint64_t offset = std::max(
       {node.attributes.size, node.reserved, command.own_end, command.measured_size.value_or(0)});
-  if (offset > kMaxFileBytes || command.bytes > kMaxFileBytes - offset) {
-    return fail(Code::kOverflow, "the file would pass its largest size");
-  }
+  if (offset > kMaxFileBytes || command.bytes > kMaxFileBytes - offset) return too_large();
   node.reserved = offset + command.bytes;
   context.save(node);
   return Reserve::Reply(offset);

@@ -186,7 +186,9 @@ Result<Standing> run(Context& context, const GetStanding& command) {
 }
 
 Result<Empty> run(Context& context, const Contribute& command) {
-  if (command.contribution.size() > kMaxContributionBytes) return fail(Code::kLimit);
+  if (command.contribution.size() > kMaxContributionBytes) {
+    return fail(Code::kLimit, "a member contributes at most {} bytes", kMaxContributionBytes);
+  }
   const FileId id = command.seat.group;
   StoredGroup group = ADIOS_TRY(load(context, id));
   const uint32_t rank = ADIOS_TRY(rank_of(group, {context.client(), command.seat.handle}));

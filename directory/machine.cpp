@@ -114,7 +114,9 @@ void remember_conclusion(Context& context) {
 }  // namespace
 
 Result<OrderKind> classify(const Order& order, PartitionId partition) {
-  if (order.who.groups.size() > kMaxGroups) return fail(Code::kLimit, "too many groups");
+  if (order.who.groups.size() > kMaxGroups) {
+    return fail(Code::kLimit, "a user is in at most {} groups", kMaxGroups);
+  }
   return ADIOS_TRY(find_handler(order.opcode))->classify(order.body, partition);
 }
 

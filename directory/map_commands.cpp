@@ -113,6 +113,9 @@ class MapEditor {
 
 /// Stripes are tried on as many devices as a file may get.
 Result<> check_default(const Roster& roster, const Placement& placement) {
+  if (placement.copies > kMaxCopies) {
+    return fail(Code::kLimit, "a file has at most {} copies", kMaxCopies);
+  }
   if (!placement.layout.slots.empty()) return check_layout(roster, placement.layout);
   Layout widest = placement.layout;
   const size_t width = placement.width != 0 ? placement.width : kMaxSlots;

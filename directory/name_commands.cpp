@@ -18,6 +18,7 @@ std::optional<Attributes> local_attributes(Context& context, FileId id) {
 Result<std::vector<Step>> put_name(Context& context, FileId directory, const std::string& name,
                                    const Entry& entry, bool replace) {
   if (is_directory_id(entry.id) != (entry.type == FileType::kDirectory) ||
+      entry.type < FileType::kFile || entry.type > FileType::kBlockDevice ||
       !context.roster.has(context.roster.partition_of(entry.id))) {
     return fail(Code::kInvalid, "no such id");
   }

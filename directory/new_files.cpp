@@ -7,6 +7,7 @@
 #include "comm/copy_messages.hpp"
 #include "directory/attribute_rows.hpp"
 #include "directory/placement.hpp"
+#include "xdgdl/pattern.hpp"
 
 namespace adios {
 namespace {
@@ -20,6 +21,19 @@ void fill_stripes(Placement& placement, const StripeDefaults& defaults) {
 bool is_given_up(const Roster& roster, DeviceId device) {
   const Result<Roster::Place> place = roster.place(device);
   return place ? place->server->devices[place->index].draining : place.is(Code::kLost);
+}
+
+/// Comes before any work that grows with the layout.
+Result<> check_extent(const Layout& layout) {
+  if (layout.slots.size() > kMaxSlots) {
+    return fail(Code::kLimit, "a layout has at most {} devices", kMaxSlots);
+  }
+  for (const Slot& slot : layout.slots) {
+    if (slot.devices.size() > kMaxCopies) {
+      return fail(Code::kLimit, "a file has at most {} copies", kMaxCopies);
+    }
+  }
+  return {};
 }
 
 Result<> apply_directory_default(Open& open, Store& store, const Roster& roster) {
@@ -45,6 +59,7 @@ Result<> apply_directory_default(Open& open, Store& store, const Roster& roster)
 Result<std::vector<DeviceId>> complete(Placement& placement, const Order& order,
                                        const Roster& roster, const StripeDefaults& defaults,
                                        const Usable& usable) {
+  ADIOS_TRY(check_extent(placement.layout));
   fill_stripes(placement, defaults);
   Layout& layout = placement.layout;
   const uint64_t seed = raw(order.request.client) + order.request.sequence;
@@ -94,6 +109,10 @@ Result<std::vector<DeviceId>> place_file(Order& order, Store& store, const Roste
 }
 
 Result<> check_layout(const Roster& roster, const Layout& layout) {
+  ADIOS_TRY(check_extent(layout));
+  if (layout.redundancy != Redundancy::kCopies) {
+    return fail(Code::kInvalid, "there is no such kind of redundancy");
+  }
   if (layout.slots.empty() || layout.stripe_bytes > kMaxFileBytes / layout.slots.size()) {
     return fail(Code::kInvalid, "a stripe of {} bytes on {} devices is no layout",
                 layout.stripe_bytes, layout.slots.size());
@@ -116,6 +135,7 @@ Result<> check_layout(const Roster& roster, const Layout& layout) {
                   "each fragment needs the same number of copies, on different servers");
     }
   }
+  if (layout.stripe_bytes == 0 || !layout.views.empty()) ADIOS_TRY(Pattern::of_slots(layout));
   return {};
 }
 

@@ -83,12 +83,16 @@ Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenO
   Place where;
   Opened opened;
   for (unsigned links = 0;; ++links) {
-    if (links > kMaxSymlinks) return fail(Code::kLinkLoop).within(label);
+    if (links > kMaxSymlinks) {
+      return fail(Code::kLinkLoop, "{}: {} (over {})", label, describe(Code::kLinkLoop), kMaxSymlinks);
+    }
     where = ADIOS_TRY(locate(*session, path));
     if (where.must_be_directory && !command.create) ADIOS_TRY(resolve(*session, path));
     if (where.name.empty() || where.must_be_directory)
       return fail(Code::kIsDirectory).within(label);
-    if (where.name.size() > kMaxNameBytes) return fail(Code::kNameTooLong).within(label);
+    if (where.name.size() > kMaxNameBytes) {
+      return fail(Code::kNameTooLong, "{}: a name has at most {} bytes", label, kMaxNameBytes);
+    }
     command.directory = where.directory;
     command.name = options.unnamed ? "" : where.name;
     opened = ADIOS_TRY(ask_to_open(*session, where.directory, command).within(label));

@@ -45,7 +45,9 @@ class Walk {
     Found found = ADIOS_TRY(session_.ask(place.directory, Lookup{place.directory, place.name}));
     if (found.entry.type == FileType::kSymlink &&
         (follow == Follow::kYes || place.must_be_directory)) {
-      if (++links_ > kMaxSymlinks) return fail(Code::kLinkLoop);
+      if (++links_ > kMaxSymlinks) {
+        return fail(Code::kLinkLoop, "{} (over {})", describe(Code::kLinkLoop), kMaxSymlinks);
+      }
       const Path target = ADIOS_TRY(link_target(session_, place, found.entry.id));
       const Place next = ADIOS_TRY(locate(target));
       found = ADIOS_TRY(look_up(next, Follow::kYes));

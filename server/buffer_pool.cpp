@@ -25,7 +25,8 @@ void BufferPool::acquire(ClientId client, size_t bytes, std::function<void(Paylo
 
 bool BufferPool::may_have(const Wish& wish) const {
   const auto lent = lent_to_.find(wish.client);
-  return lent == lent_to_.end() || lent->second + wish.bytes <= budget_bytes_ / 4;
+  return lent == lent_to_.end() || (lent->second + wish.bytes <= budget_bytes_ / 4 &&
+                                    lent_bytes_ + wish.bytes <= budget_bytes_ / 2);
 }
 
 void BufferPool::serve_waiting() {

@@ -11,8 +11,8 @@
 
 namespace adios {
 
-/// Belongs to one loop. No client gets more than a quarter, so a stalled one leaves room for
-/// others.
+/// Belongs to one loop. No client gets more than a quarter, and half is kept for those who have
+/// nothing, so that stalled clients leave room for others.
 class BufferPool : public std::enable_shared_from_this<BufferPool> {
  public:
   /// No buffer is larger than `largest_bytes`.

@@ -10,6 +10,24 @@ constexpr uint64_t kVerifyBytes = 2 * kMiB;
 /// Shorter holes are read too, since damage can look like one.
 constexpr uint64_t kLongHoleBytes = 64 * kMiB;
 
+size_t count_blocks(const View& view) {
+  size_t blocks = view.blocks.size();
+  for (const Block& block : view.blocks) {
+    for (const View& nested : block.nested) blocks += 1 + count_blocks(nested);
+  }
+  return blocks;
+}
+
+/// A transfer that takes much memory counts as several.
+std::shared_ptr<void> take_tickets(const Guest& guest, const Transfer& request, size_t streams) {
+  constexpr size_t kBlocksOfTicket = 4096;
+  constexpr size_t kStreamsOfTicket = 16;
+  const size_t more =
+      (request.view ? count_blocks(*request.view) / kBlocksOfTicket : 0) + streams / kStreamsOfTicket;
+  if (more == 0) return guest.tickets;
+  return std::make_shared<std::vector<std::shared_ptr<void>>>(1 + more, guest.tickets);
+}
+
 Result<uint64_t> bytes_of_data(Device& device, const Fragment& fragment,
                                const Fragmenter& /*fragmenter*/) {
   constexpr int kMostHoles = 4096;
@@ -109,6 +127,7 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
   }
   if (own.empty()) return {};
 
+  const std::shared_ptr<void> tickets = take_tickets(guest, request, own.size());
   Pattern view;
   if (request.view) view = ADIOS_TRY(Pattern::compile(*std::exchange(request.view, {})));
   if (request.range.empty() || request.range.end > view.bytes_before(kMaxFileBytes)) {
@@ -118,7 +137,7 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
   const ServerLife holds_in = caches_.holds_writes(request.file, request.epoch);
   const auto context = std::make_shared<const StreamContext>(
       StreamContext{records_, relays_, guest.connection, std::move(request), view, tuning_,
-                    guest.tickets, holds_in});
+                    tickets, holds_in});
   for (const auto& [part, here] : own) {
     std::make_shared<Stream>(context, part, *here)
         ->start(carries_data ? std::optional(incoming) : std::nullopt);

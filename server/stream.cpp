@@ -85,9 +85,11 @@ void Stream::read(const BatchPtr& batch, Payload buffer) {
         [this, self = shared_from_this(), batch, data = buffer](Result<Checked> got) mutable {
           if (!got) return refuse(got.error());
           data.pieces[0] = data.pieces[0].first(got->real);
+          // Even a chunk with no data keeps its buffer until it is sent, and so paces the stream.
+          if (got->real == 0) data.pieces.clear();
           context_->client->send(Chunk{context_->request.id, part_.copy.slot, batch->range,
                                        got->real, batch->bytes - got->real, got->checksum},
-                                 got->real > 0 ? std::move(data) : Payload{});
+                                 std::move(data));
         });
   });
 }
