@@ -6,12 +6,14 @@
 #include <sys/eventfd.h>
 
 #include <atomic>
+#include <condition_variable>
 #include <csignal>
 #include <deque>
+#include <mutex>
 #include <thread>
 
 #include "comm/poller.hpp"
-#include "comm/side_loop.hpp"
+#include "comm/timers.hpp"
 
 namespace adios {
 namespace {
@@ -57,7 +59,6 @@ class SharedLoop final : public Reactor {
 
   ~SharedLoop() override {
     if (!threads_.empty()) stop();
-    lookups_.stop();
     Lock lock(mutex_);
     dismissed_ = true;
     for (size_t index = 0; index < threads_.size(); ++index) {
@@ -148,7 +149,6 @@ class SharedLoop final : public Reactor {
   Result<std::unique_ptr<WatchedFd>> adopt(UniqueFd fd) override {
     return poller_.adopt(std::move(fd));
   }
-  Loop& lookups() override { return lookups_; }
 
  private:
   using Lock = std::unique_lock<std::mutex>;
@@ -285,8 +285,6 @@ class SharedLoop final : public Reactor {
   Poller poller_;
   Timers timers_{[this](Instant due) { poller_.set_alarm(due); }};
   std::vector<Task> batch_;
-
-  SideLoop lookups_{*this};
 };
 
 }  // namespace

@@ -36,8 +36,6 @@ class WatchedFd {
 class Reactor : public IoLoop {
  public:
   virtual Result<std::unique_ptr<WatchedFd>> adopt(UniqueFd fd) = 0;
-  /// Where host names are looked up, which blocks.
-  virtual Loop& lookups() = 0;
 };
 
 std::unique_ptr<Transport> make_socket_transport(Reactor& reactor, bool unix_sockets);

@@ -1,5 +1,9 @@
 #include "comm/socket_link.hpp"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include <algorithm>
 #include <cerrno>
 #include <climits>
 
@@ -21,6 +25,15 @@ size_t total_bytes(std::span<const iovec> slots) {
   return total;
 }
 
+/// The kernel takes what fits in its buffer, and repeats it at ever longer intervals for a quarter
+/// of an hour. A connection would so stay silent long after a broken network has been mended.
+/// Unix sockets refuse the option, and do not need it.
+void limit_retransmission(int fd, Duration limit) {
+  const auto ms =
+      static_cast<unsigned>(std::max<int64_t>(limit / std::chrono::milliseconds(1), 1000));
+  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &ms, sizeof ms);
+}
+
 }  // namespace
 
 SocketLink::SocketLink(Reactor& reactor)
@@ -36,6 +49,7 @@ void SocketLink::attach(Result<std::unique_ptr<WatchedFd>> socket) {
   dial_.reset();
   if (!socket) return report(socket.error());
   socket_ = std::move(socket).take();
+  limit_retransmission(socket_->fd(), stall_timeout_);
   await_readable();
   flush();
 }

@@ -1,44 +1,18 @@
 // Listening and dialling, over TCP and over Unix sockets in the abstract name space.
-#include <ifaddrs.h>
-#include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/un.h>
 
 #include <cerrno>
+#include <list>
 
+#include "comm/resolver.hpp"
 #include "comm/socket_link.hpp"
 
 namespace adios {
-
-SocketAddress::SocketAddress(const void* start, size_t its_size)
-    : size(static_cast<socklen_t>(its_size)) {
-  ADIOS_INVARIANT(size <= sizeof storage);
-  std::memcpy(&storage, start, size);
-}
-
-bool SocketAddress::operator==(const SocketAddress& other) const {
-  return size == other.size && std::memcmp(get(), other.get(), size) == 0;
-}
-
 namespace {
 
 constexpr int kSocketFlags = SOCK_NONBLOCK | SOCK_CLOEXEC;
-
-Result<SocketAddresses> look_up(const Address& address, int flags) {
-  const addrinfo hints{.ai_flags = flags | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* first = nullptr;
-  const int status =
-      ::getaddrinfo(address.host.c_str(), std::to_string(address.port).c_str(), &hints, &first);
-  if (status != 0) return fail(Code::kConfig, "cannot look up host: {}", ::gai_strerror(status));
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> list(first, ::freeaddrinfo);
-  SocketAddresses found;
-  for (const addrinfo* entry = first; entry != nullptr; entry = entry->ai_next) {
-    const SocketAddress next(entry->ai_addr, entry->ai_addrlen);
-    if (std::ranges::find(found, next) == found.end()) found.push_back(next);
-  }
-  return found;
-}
 
 SocketAddress unix_address(const Address& address) {
   sockaddr_un local{.sun_family = AF_UNIX};
@@ -50,27 +24,6 @@ SocketAddress unix_address(const Address& address) {
   return {&local, offsetof(sockaddr_un, sun_path) + 1 + name.size()};
 }
 
-ByteSpan host_bytes(const sockaddr* address) {
-  if (address == nullptr) return {};
-  if (address->sa_family == AF_INET) {
-    return std::as_bytes(std::span(&reinterpret_cast<const sockaddr_in*>(address)->sin_addr, 1));
-  }
-  if (address->sa_family != AF_INET6) return {};
-  return std::as_bytes(std::span(&reinterpret_cast<const sockaddr_in6*>(address)->sin6_addr, 1));
-}
-
-bool is_this_host(const SocketAddress& address) {
-  const ByteSpan host = host_bytes(address.get());
-  if (address.family() == AF_INET && host[0] == std::byte{IN_LOOPBACKNET}) return true;
-  ifaddrs* first = nullptr;
-  if (::getifaddrs(&first) != 0) return false;
-  const std::unique_ptr<ifaddrs, void (*)(ifaddrs*)> list(first, ::freeifaddrs);
-  for (const ifaddrs* entry = first; entry != nullptr; entry = entry->ifa_next) {
-    if (std::ranges::equal(host_bytes(entry->ifa_addr), host)) return true;
-  }
-  return false;
-}
-
 /// The options are all for the better, and a socket works without them.
 void set_option(int fd, int level, int name, int value) {
   ::setsockopt(fd, level, name, &value, sizeof value);
@@ -80,7 +33,7 @@ void tune(int fd, int family) {
   // Unlike TCP's, a Unix socket's buffer does not grow by itself.
   if (family == AF_UNIX) return set_option(fd, SOL_SOCKET, SO_SNDBUF, kMiB);
   set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-  // A host that vanished is noticed after a minute of silence.
+  // An idle connection to a host that vanished ends within a minute.
   set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1);
   set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, 30);
   set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, 10);
@@ -95,67 +48,84 @@ UniqueFd open_socket(int family) {
   return fd;
 }
 
-/// Tries the addresses of a host in turn. Its link owns it.
+/// Tries the addresses of a host in turn, and takes the first that answers. Its link owns it.
 class Dial : public std::enable_shared_from_this<Dial> {
  public:
-  Dial(Reactor& reactor, SocketLink& link, Address address, bool unix_sockets)
-      : reactor_(reactor), link_(link), address_(std::move(address)), unix_sockets_(unix_sockets) {}
+  Dial(Reactor& reactor, std::shared_ptr<Resolver> resolver, SocketLink& link, Address address,
+       bool unix_sockets)
+      : reactor_(reactor),
+        resolver_(std::move(resolver)),
+        link_(link),
+        address_(std::move(address)),
+        unix_sockets_(unix_sockets),
+        silence_(reactor, [this] {
+          const auto self = shared_from_this();
+          try_next();
+        }) {}
 
   void begin() {
-    Result<SocketAddresses> numeric = look_up(address_, AI_NUMERICHOST);
-    if (numeric) return resolved(std::move(numeric));
-    reactor_.lookups().post([&reactor = reactor_, address = address_, weak = weak_from_this()] {
-      if (weak.expired()) return;
-      reactor.post([weak, found = look_up(address, 0)] {
-        const auto self = weak.lock();
-        if (self) self->resolved(found ? found : Error{Code::kUnreachable, found.error().message});
-      });
+    resolver_->find(address_, [weak = weak_from_this()](Result<SocketAddresses> found) {
+      if (const auto self = weak.lock()) self->resolved(std::move(found));
     });
   }
 
  private:
+  using Attempts = std::list<std::unique_ptr<WatchedFd>>;
+
+  /// An address that is silent for this long keeps its chance while the next is tried. It is well
+  /// below the time after which a server counts as down.
+  static constexpr std::chrono::milliseconds kHeadStart{100};
+
   void resolved(Result<SocketAddresses> found) {
-    if (!found) return link_.attach(found.error());
+    if (!found) return link_.attach(Error{Code::kUnreachable, found.error().message});
     candidates_ = std::move(found).take();
     if (unix_sockets_ && std::ranges::any_of(candidates_, is_this_host)) {
       candidates_.insert(candidates_.begin(), unix_address(address_));
     }
-    try_next(EHOSTUNREACH);
+    try_next();
   }
 
-  void try_next(int last_errno) {
+  void try_next() {
     while (next_ < candidates_.size()) {
       const SocketAddress& candidate = candidates_[next_++];
       UniqueFd fd = open_socket(candidate.family());
       if (fd) tune(fd.get(), candidate.family());
       if (!fd ||
           (::connect(fd.get(), candidate.get(), candidate.size) != 0 && errno != EINPROGRESS)) {
-        last_errno = errno;
+        last_errno_ = errno;
         continue;
       }
       Result<std::unique_ptr<WatchedFd>> socket = reactor_.adopt(std::move(fd));
       if (!socket) return link_.attach(Error{Code::kUnreachable, socket.error().message});
-      socket_ = std::move(socket).take();
-      return socket_->when_writable([this] { settled(); });
+      const auto attempt = attempts_.insert(attempts_.end(), std::move(socket).take());
+      if (next_ < candidates_.size()) silence_.restart(kHeadStart);
+      return (*attempt)->when_writable([this, attempt] { settled(attempt); });
     }
-    link_.attach(Error{Code::kUnreachable, from_errno(last_errno, "cannot connect").message});
+    if (!attempts_.empty()) return;
+    link_.attach(Error{Code::kUnreachable, from_errno(last_errno_, "cannot connect").message});
   }
 
-  void settled() {
+  void settled(Attempts::iterator attempt) {
     const auto self = shared_from_this();
     int number = 0;
     socklen_t size = sizeof number;
-    if (::getsockopt(socket_->fd(), SOL_SOCKET, SO_ERROR, &number, &size) != 0) number = errno;
-    number == 0 ? link_.attach(std::move(socket_)) : try_next(number);
+    if (::getsockopt((*attempt)->fd(), SOL_SOCKET, SO_ERROR, &number, &size) != 0) number = errno;
+    if (number == 0) return link_.attach(std::move(*attempt));
+    last_errno_ = number;
+    attempts_.erase(attempt);
+    try_next();
   }
 
   Reactor& reactor_;
+  std::shared_ptr<Resolver> resolver_;
   SocketLink& link_;
   Address address_;
   bool unix_sockets_;
   SocketAddresses candidates_;
   size_t next_ = 0;
-  std::unique_ptr<WatchedFd> socket_;
+  Attempts attempts_;
+  int last_errno_ = EHOSTUNREACH;
+  StallTimer silence_;
 };
 
 class SocketListener final : public Listener {
@@ -169,6 +139,8 @@ class SocketListener final : public Listener {
   /// Returns 0, or an errno.
   int bind(const SocketAddress& address) {
     UniqueFd fd = open_socket(address.family());
+    // Or the wildcard address of IPv6 would claim that of IPv4 too.
+    if (fd && address.family() == AF_INET6) set_option(fd.get(), IPPROTO_IPV6, IPV6_V6ONLY, 1);
     if (!fd || ::bind(fd.get(), address.get(), address.size) != 0 ||
         ::listen(fd.get(), SOMAXCONN) != 0) {
       return errno;
@@ -218,11 +190,13 @@ class SocketListener final : public Listener {
 class SocketTransport final : public Transport {
  public:
   SocketTransport(Reactor& reactor, bool unix_sockets)
-      : reactor_(reactor), unix_sockets_(unix_sockets) {}
+      : reactor_(reactor),
+        resolver_(std::make_shared<Resolver>(reactor)),
+        unix_sockets_(unix_sockets) {}
 
   Result<std::unique_ptr<Listener>> listen(const Address& address, Accept accept) override {
     const std::string what = "cannot listen on " + to_string(address);
-    const SocketAddresses candidates = ADIOS_TRY(look_up(address, 0).within(what));
+    const SocketAddresses candidates = ADIOS_TRY(listening_addresses(address).within(what));
     auto listener = std::make_unique<SocketListener>(reactor_, std::move(accept));
     int number = 0;
     for (const SocketAddress& candidate : candidates) {
@@ -240,7 +214,7 @@ class SocketTransport final : public Transport {
 
   LinkPtr dial(const Address& address) override {
     const auto link = std::make_shared<SocketLink>(reactor_);
-    const auto dial = std::make_shared<Dial>(reactor_, *link, address, unix_sockets_);
+    const auto dial = std::make_shared<Dial>(reactor_, resolver_, *link, address, unix_sockets_);
     link->await(dial);
     reactor_.post([weak = std::weak_ptr(dial)] {
       if (const auto wanted = weak.lock()) wanted->begin();
@@ -257,6 +231,7 @@ class SocketTransport final : public Transport {
   }
 
   Reactor& reactor_;
+  std::shared_ptr<Resolver> resolver_;
   bool unix_sockets_;
 };
 

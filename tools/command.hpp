@@ -70,6 +70,7 @@ struct Command {
 };
 
 Command up_command();
+Command init_command();
 Command launch_command();
 Command down_command();
 Command status_command();

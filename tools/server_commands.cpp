@@ -9,6 +9,7 @@
 #include "tools/local_server.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
+#include "tools/up.hpp"
 #include "tools/upkeep.hpp"
 
 namespace adios::tools {
@@ -113,9 +114,7 @@ Result<> run_server_add(const Arguments& arguments) {
       fmt::format("server {} is added, but names are still moving", name)));
   note(fmt::format("server {} is added; the island has {}", name,
                    counted(session->roster().map().servers.size(), "server")));
-  if (session->roster().map().servers.size() == 2) {
-    note("an island of two servers needs both: it refuses work while either is down");
-  }
+  warn_if_two(session->roster().map().servers.size());
   return {};
 }
 

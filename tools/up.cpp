@@ -192,10 +192,13 @@ Result<> start_in_folder(const Arguments& arguments,
   return {};
 }
 
+void warn_if_two(size_t servers) {
+  if (servers != 2) return;
+  note("an island of two servers needs both: it refuses work while either is down");
+}
+
 void warn_of_weaknesses(Session& session) {
-  if (session.roster().map().servers.size() == 2) {
-    note("an island of two servers needs both: it refuses work while either is down");
-  }
+  warn_if_two(session.roster().map().servers.size());
   for (const auto& [server, status] : island_status(session)) {
     if (!status) continue;
     const auto warn = [&name = server.name](const std::optional<Error>& fault) {

@@ -1,4 +1,4 @@
-// What `up` and `launch` share.
+// What the commands that make an island share.
 #pragma once
 
 #include <filesystem>
@@ -22,6 +22,8 @@ Result<> check_agreement(const Settings& settings, const Arguments& arguments);
 Result<> start_in_folder(const Arguments& arguments,
                          const std::function<Result<>(const std::filesystem::path& file)>& start);
 
+/// Says nothing unless there are two.
+void warn_if_two(size_t servers);
 /// Tells of devices and stores that are out of service, and of what two servers cannot do.
 void warn_of_weaknesses(Session& session);
 

@@ -1,0 +1,1 @@
+adios_test(formats adios_test_island)
