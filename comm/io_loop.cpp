@@ -7,12 +7,12 @@
 
 #include <atomic>
 #include <condition_variable>
-#include <csignal>
 #include <deque>
 #include <mutex>
 #include <thread>
 
 #include "comm/poller.hpp"
+#include "comm/signals_blocked.hpp"
 #include "comm/timers.hpp"
 
 namespace adios {
@@ -21,22 +21,6 @@ namespace {
 /// Tasks that post tasks get this many rounds before the descriptors have their turn.
 constexpr int kBatchesPerTurn = 4;
 constexpr size_t kMaxThreadName = 15;
-
-/// A thread inherits the signal mask, so none can reach it before it could block them itself.
-class SignalsBlocked {
- public:
-  SignalsBlocked() {
-    sigset_t all;
-    ::sigfillset(&all);
-    ::pthread_sigmask(SIG_SETMASK, &all, &before_);
-  }
-  SignalsBlocked(const SignalsBlocked&) = delete;
-  SignalsBlocked& operator=(const SignalsBlocked&) = delete;
-  ~SignalsBlocked() { ::pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
-
- private:
-  sigset_t before_{};
-};
 
 /// A caller that was cancelled while it drove the loop would take the loop with it.
 class Uncancellable {

@@ -6,15 +6,10 @@
 #include <charconv>
 
 #include "common/bytes.hpp"
+#include "common/trim.hpp"
 
 namespace adios {
 namespace {
-
-std::string_view trim(std::string_view text) {
-  constexpr std::string_view kSpace = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(kSpace), text.size()));
-  return text.substr(0, text.find_last_not_of(kSpace) + 1);
-}
 
 std::optional<uint64_t> unit_bytes(std::string_view written) {
   std::string unit(written);
@@ -24,6 +19,12 @@ std::optional<uint64_t> unit_bytes(std::string_view written) {
   const std::string rest = unit.substr(1);
   if (power == std::string_view::npos || !(rest.empty() || rest == "b" || rest == "ib")) return {};
   return uint64_t{1} << (10 * (power + 1));
+}
+
+/// These break a line or turn its direction, or XML has no place for them.
+bool is_disruptive(uint32_t point) {
+  return (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069) ||
+         point == 0xfffe || point == 0xffff;
 }
 
 /// The length of the printable UTF-8 character that `text` starts with, or 0.
@@ -40,7 +41,9 @@ size_t printable_length(std::string_view text) {
   }
   constexpr std::array<uint32_t, 5> kSmallest{0, 0, 0xa0, 0x800, 0x10000};
   const bool surrogate = point >= 0xd800 && point < 0xe000;
-  return point >= kSmallest[length] && point <= 0x10ffff && !surrogate ? length : 0;
+  return point >= kSmallest[length] && point <= 0x10ffff && !surrogate && !is_disruptive(point)
+             ? length
+             : 0;
 }
 
 }  // namespace

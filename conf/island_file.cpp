@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <map>
 
+#include "common/trim.hpp"
 #include "conf/document.hpp"
 #include "conf/tuning.hpp"
 #include "conf/values.hpp"

@@ -8,9 +8,9 @@
 
 #include "common/random.hpp"
 #include "common/text.hpp"
+#include "common/trim.hpp"
 #include "common/unique_fd.hpp"
 #include "conf/small_file.hpp"
-#include "conf/values.hpp"
 
 namespace adios {
 namespace {
@@ -50,7 +50,7 @@ Result<Bytes> load_key(const std::string& path) {
     return fail(Code::kConfig, "key file: {0}: mode {1:04o} opens it to others; run chmod 600 {0}",
                 printable(path), file.mode & 07777U);
   }
-  const ByteSpan key = bytes_of(conf::trim(file.content));
+  const ByteSpan key = bytes_of(trim(file.content));
   if (key.size() < kMinKeyBytes) {
     return fail(Code::kConfig, "key file: {}: too short: {} bytes, and a key has at least {}",
                 printable(path), key.size(), kMinKeyBytes);

@@ -11,16 +11,10 @@
 #include "conf/small_file.hpp"
 #include "conf/tuning.hpp"
 #include "conf/values.hpp"
+#include "conf/variable.hpp"
 
 namespace adios {
 namespace {
-
-/// Empty if the variable is not set.
-std::string variable(const Overrides& overrides, const std::string& name) {
-  if (overrides.environment) return overrides.environment(name).value_or("");
-  const char* value = ::secure_getenv(name.c_str());
-  return value != nullptr ? value : "";
-}
 
 std::vector<std::string_view> overridable_keys() {
   std::vector<std::string_view> keys{"key_file", "cc"};

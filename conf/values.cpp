@@ -12,6 +12,7 @@
 
 #include "common/bytes.hpp"
 #include "common/text.hpp"
+#include "common/trim.hpp"
 
 namespace adios::conf {
 namespace {
@@ -61,12 +62,6 @@ size_t edit_distance(std::string_view from, std::string_view to) {
 }
 
 }  // namespace
-
-std::string_view trim(std::string_view text) {
-  constexpr std::string_view kSpace = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(kSpace), text.size()));
-  return text.substr(0, text.find_last_not_of(kSpace) + 1);
-}
 
 std::string lower(std::string_view text) {
   std::string result(text);

@@ -11,7 +11,6 @@
 
 namespace adios::conf {
 
-std::string_view trim(std::string_view text);
 std::string lower(std::string_view text);
 
 Result<uint32_t> parse_count(std::string_view text, uint32_t least, uint32_t most);

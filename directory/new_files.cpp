@@ -5,6 +5,7 @@
 
 #include "comm/attribute_commands.hpp"
 #include "comm/copy_messages.hpp"
+#include "comm/leaving.hpp"
 #include "directory/attribute_rows.hpp"
 #include "directory/placement.hpp"
 #include "xdgdl/pattern.hpp"
@@ -16,11 +17,6 @@ void fill_stripes(Placement& placement, const StripeDefaults& defaults) {
   if (!placement.layout.slots.empty()) return;
   if (placement.layout.stripe_bytes == 0) placement.layout.stripe_bytes = defaults.stripe_bytes;
   if (placement.width == 0) placement.width = defaults.width;
-}
-
-bool is_given_up(const Roster& roster, DeviceId device) {
-  const Result<Roster::Place> place = roster.place(device);
-  return place ? place->server->devices[place->index].draining : place.is(Code::kLost);
 }
 
 /// Comes before any work that grows with the layout.
@@ -48,7 +44,7 @@ Result<> apply_directory_default(Open& open, Store& store, const Roster& roster)
   if (!suggested) return {};
   // The island picks devices in the place of those that have left since, or are leaving.
   for (Slot& slot : stored->layout.slots) {
-    std::erase_if(slot.devices, [&](DeviceId device) { return is_given_up(roster, device); });
+    std::erase_if(slot.devices, [&](DeviceId device) { return is_leaving(roster, device); });
   }
   fill_stripes(*stored, {asked.layout.stripe_bytes, asked.width});
   asked = {std::move(stored->layout), stored->width, std::move(stored->description), asked.copies,

@@ -1,5 +1,7 @@
 #include "libclient/census.hpp"
 
+#include "libclient/tree_walk.hpp"
+
 namespace adios {
 
 Result<> for_each_record(Session& session, Files which,
@@ -32,17 +34,11 @@ Result<Unwell> count_unwell(Session& session) {
 std::map<FileId, std::string> paths_of(Session& session, std::set<FileId> files) {
   const ActingAs root({});
   std::map<FileId, std::string> paths;
-  std::vector<std::pair<FileId, std::string>> directories{{kRootDirectory, ""}};
-  while (!directories.empty() && !files.empty()) {
-    const auto [directory, path] = std::move(directories.back());
-    directories.pop_back();
-    static_cast<void>(
-        list(session, Path("", directory), false, [&, above = path](const Listed& one) {
-          if (files.erase(one.entry.id) != 0) paths[one.entry.id] = above + "/" + one.name;
-          if (one.entry.type == FileType::kDirectory)
-            directories.emplace_back(one.entry.id, above + "/" + one.name);
-          return Result<>();
-        }));
+  for (TreeWalk walk(session); !walk.done() && !files.empty();) {
+    static_cast<void>(walk.step([&](FileId, const Listed& one, const std::string& path) {
+      if (files.erase(one.entry.id) != 0) paths[one.entry.id] = path;
+      return true;
+    }));
   }
   return paths;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "libclient/file.hpp"
+#include "libclient/last_link.hpp"
 #include "libclient/server_cache.hpp"
 
 namespace adios {
@@ -82,23 +83,21 @@ Result<FilePtr> File::try_open(const SessionPtr& session, Path path, const OpenO
 
   Place where;
   Opened opened;
-  for (unsigned links = 0;; ++links) {
-    if (links > kMaxSymlinks) {
-      return fail(Code::kLinkLoop, "{}: {} (over {})", label, describe(Code::kLinkLoop), kMaxSymlinks);
+  const auto open_at = [&](const Place& at) -> Result<Entry> {
+    where = at;
+    if (at.name.empty() || at.must_be_directory) return fail(Code::kIsDirectory);
+    if (at.name.size() > kMaxNameBytes) {
+      return fail(Code::kNameTooLong, "a name has at most {} bytes", kMaxNameBytes);
     }
-    where = ADIOS_TRY(locate(*session, path));
-    if (where.must_be_directory && !command.create) ADIOS_TRY(resolve(*session, path));
-    if (where.name.empty() || where.must_be_directory)
-      return fail(Code::kIsDirectory).within(label);
-    if (where.name.size() > kMaxNameBytes) {
-      return fail(Code::kNameTooLong, "{}: a name has at most {} bytes", label, kMaxNameBytes);
-    }
-    command.directory = where.directory;
-    command.name = options.unnamed ? "" : where.name;
-    opened = ADIOS_TRY(ask_to_open(*session, where.directory, command).within(label));
-    if (opened.entry.type != FileType::kSymlink) break;
-    path = ADIOS_TRY(link_target(*session, where, opened.entry.id).within(label));
-  }
+    command.directory = at.directory;
+    command.name = options.unnamed ? "" : at.name;
+    opened = ADIOS_TRY(ask_to_open(*session, at.directory, command));
+    return opened.entry;
+  };
+  Result<Path> reached = follow_last_links(*session, path, open_at);
+  // A slash at the end does not make a directory of what is none, or is missing.
+  if (where.must_be_directory && !command.create) ADIOS_TRY(resolve(*session, path));
+  ADIOS_TRY(std::move(reached).within(label));
   if (!opened.record) {
     Result<Opened> attached =
         ask_to_open(*session, opened.entry.id, Attach{opened.entry.id, command.hold});

@@ -4,6 +4,7 @@
 
 #include "comm/sweep_messages.hpp"
 #include "libclient/measure.hpp"
+#include "libclient/tree_walk.hpp"
 
 namespace adios {
 namespace {
@@ -19,23 +20,15 @@ class Checker {
     for (const ServerInfo& server : session_.roster().map().servers) {
       for (size_t index = 0; index < server.devices.size(); ++index) sweep(server, index);
     }
-    std::vector<std::pair<FileId, std::string>> directories{{kRootDirectory, ""}};
-    while (!directories.empty()) {
-      const auto [directory, path] = std::move(directories.back());
-      directories.pop_back();
-      ++counts_.directories;
-      const Result<> listed =
-          list(session_, Path("", directory), false,
-               [&, parent = directory, above = path](const Listed& entry) {
-                 const std::string below = above + "/" + entry.name;
-                 if (entry.entry.type == FileType::kFile) check_file(parent, entry, below);
-                 if (entry.entry.type == FileType::kDirectory && below != kLostAndFound) {
-                   directories.emplace_back(entry.entry.id, below);
-                 }
-                 return Result<>();
-               });
+    const auto visit = [&](FileId directory, const Listed& entry, const std::string& path) {
+      if (entry.entry.type == FileType::kFile) check_file(directory, entry, path);
+      return path != kLostAndFound;
+    };
+    for (TreeWalk walk(session_); !walk.done(); ++counts_.directories) {
+      const std::string path = walk.next_path();
+      const Result<> listed = walk.step(visit);
       if (!listed && !listed.is(Code::kNotFound))
-        report_({kUnchecked, path + "/", listed.error().message});
+        report_({kUnchecked, path, listed.error().message});
     }
     return counts_;
   }

@@ -3,18 +3,12 @@
 #include <algorithm>
 #include <cstdlib>
 #include <filesystem>
+#include "conf/variable.hpp"
 
 namespace adios {
 namespace {
 
 constexpr std::string_view kIslandScheme = "adios://";
-
-/// Empty if it is not set.
-std::string variable(const Overrides& overrides, const std::string& name) {
-  if (overrides.environment) return overrides.environment(name).value_or("");
-  const char* value = ::secure_getenv(name.c_str());
-  return value != nullptr ? value : "";
-}
 
 /// Without what would lead to the configured island instead.
 Overrides for_other_island(const Overrides& overrides) {

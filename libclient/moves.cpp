@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "comm/leaving.hpp"
 #include "libclient/admin.hpp"
 #include "libclient/measure.hpp"
 
@@ -16,11 +17,6 @@ constexpr int kTimeoutsOfWaiting = 3;
 
 const Layout& destination(const Arrangement& arrangement) {
   return arrangement.next ? *arrangement.next : arrangement.layout;
-}
-
-bool is_leaving(const Roster& roster, DeviceId device) {
-  const Result<Roster::Place> place = roster.place(device);
-  return place.is(Code::kLost) || (place && place->server->devices[place->index].draining);
 }
 
 Result<Record> file_record_of(Session& session, FileId file) {

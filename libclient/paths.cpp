@@ -1,5 +1,6 @@
 // From a path to the place or the entry that it names, one lookup for each of its names.
 
+#include "libclient/last_link.hpp"
 #include "libclient/names.hpp"
 
 namespace adios {
@@ -45,10 +46,7 @@ class Walk {
     Found found = ADIOS_TRY(session_.ask(place.directory, Lookup{place.directory, place.name}));
     if (found.entry.type == FileType::kSymlink &&
         (follow == Follow::kYes || place.must_be_directory)) {
-      if (++links_ > kMaxSymlinks) {
-        return fail(Code::kLinkLoop, "{} (over {})", describe(Code::kLinkLoop), kMaxSymlinks);
-      }
-      const Path target = ADIOS_TRY(link_target(session_, place, found.entry.id));
+      const Path target = ADIOS_TRY(through_link(place, found.entry.id));
       const Place next = ADIOS_TRY(locate(target));
       found = ADIOS_TRY(look_up(next, Follow::kYes));
     }
@@ -56,6 +54,13 @@ class Walk {
       return fail(Code::kNotDirectory);
     }
     return found;
+  }
+
+  Result<Path> through_link(const Place& place, FileId link) {
+    if (++links_ > kMaxSymlinks) {
+      return fail(Code::kLinkLoop, "{} (over {})", describe(Code::kLinkLoop), kMaxSymlinks);
+    }
+    return link_target(session_, place, link);
   }
 
  private:
@@ -92,6 +97,16 @@ Result<Path> link_target(Session& session, const Place& place, FileId link) {
 
 Result<Place> locate(Session& session, const Path& path) {
   return session.while_stale([&] { return Walk(session).locate(path); }).within(path.label());
+}
+
+Result<Path> follow_last_links(Session& session, Path path,
+                               const std::function<Result<Entry>(const Place&)>& look) {
+  for (Walk walk(session);;) {
+    const Place place = ADIOS_TRY(walk.locate(path));
+    const Entry entry = ADIOS_TRY(look(place));
+    if (entry.type != FileType::kSymlink) return path;
+    path = ADIOS_TRY(walk.through_link(place, entry.id));
+  }
 }
 
 Result<Found> resolve(Session& session, const Path& path, Follow follow) {

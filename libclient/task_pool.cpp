@@ -3,10 +3,10 @@
 #include <pthread.h>
 
 #include <condition_variable>
-#include <csignal>
 #include <deque>
 #include <mutex>
 
+#include "comm/signals_blocked.hpp"
 #include "libclient/runtime.hpp"
 
 namespace adios {
@@ -34,19 +34,14 @@ struct TaskPool::Crew {
     return task;
   }
 
-  /// A thread inherits the signal mask, so none can reach it before it could block them itself.
   void hire() {
-    sigset_t all;
-    sigset_t before;
-    ::sigfillset(&all);
-    ::pthread_sigmask(SIG_SETMASK, &all, &before);
+    const SignalsBlocked blocked;
     pthread_t thread{};
     const auto run = [](void* crew) -> void* { static_cast<Crew*>(crew)->work(); };
     if (::pthread_create(&thread, nullptr, run, this) == 0) {
       ::pthread_detach(thread);
       ++threads;
     }
-    ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
   }
 };
 

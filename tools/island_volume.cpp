@@ -3,6 +3,7 @@
 
 #include "libclient/attributes.hpp"
 #include "libclient/holes.hpp"
+#include "libclient/last_link.hpp"
 #include "tools/draft.hpp"
 #include "tools/volume.hpp"
 
@@ -64,15 +65,14 @@ NodeKind kind_of(FileType type) {
 }
 
 /// Where the symbolic links at the end of `path` lead; `path` itself if they lead nowhere.
-Result<Path> behind_links(Session& session, Path path) {
-  if (resolve(session, path).is(Code::kNotFound)) return path;
-  for (unsigned links = 0; links <= kMaxSymlinks; ++links) {
-    const Entry entry = ADIOS_TRY(resolve(session, path, Follow::kNo)).entry;
-    if (entry.type != FileType::kSymlink) return path;
-    const Place place = ADIOS_TRY(locate(session, path));
-    path = ADIOS_TRY(link_target(session, place, entry.id));
-  }
-  return fail(Code::kLinkLoop).within(path.label());
+Result<Path> behind_links(Session& session, const Path& path) {
+  const Result<Found> end = resolve(session, path);
+  if (end.is(Code::kNotFound)) return path;
+  ADIOS_TRY(end);
+  const auto look_up = [&](const Place& place) -> Result<Entry> {
+    return ADIOS_TRY(session.ask(place.directory, Lookup{place.directory, place.name})).entry;
+  };
+  return follow_last_links(session, path, look_up).within(path.label());
 }
 
 class IslandVolume final : public Volume {

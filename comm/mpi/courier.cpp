@@ -2,9 +2,8 @@
 
 #include <pthread.h>
 
-#include <csignal>
-
 #include "comm/mpi/waiting.hpp"
+#include "comm/signals_blocked.hpp"
 
 namespace adios::mpi {
 namespace {
@@ -22,13 +21,8 @@ constexpr int kReceivesPerTurn = 64;
 }  // namespace
 
 Courier::Courier(MPI_Comm comm, Receive receive) : comm_(comm), receive_(std::move(receive)) {
-  // The thread inherits the mask, so the program's signals never reach it.
-  sigset_t all;
-  sigset_t before;
-  ::sigfillset(&all);
-  ::pthread_sigmask(SIG_SETMASK, &all, &before);
+  const SignalsBlocked blocked;
   thread_ = std::thread([this] { run(); });
-  ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
 }
 
 void Courier::send(Parcel parcel) {

@@ -23,14 +23,19 @@ inline bool is_done(MPI_Request& request) {
   return done != 0;
 }
 
+/// Asks `done` until it says so: without a pause for `spin`, and then with growing ones.
+template <class F>
+void poll_until(const F& done, Duration spin, Duration longest_pause) {
+  const Instant start = std::chrono::steady_clock::now();
+  while (!done()) {
+    const Duration waited = std::chrono::steady_clock::now() - start;
+    if (waited > spin) std::this_thread::sleep_for(poll_pause(waited, longest_pause));
+  }
+}
+
 /// MPI_Wait, for what may take hours.
 inline void sleep_until_done(MPI_Request& request) {
-  constexpr std::chrono::milliseconds kLongestPause(50);
-  const Instant start = std::chrono::steady_clock::now();
-  while (!is_done(request)) {
-    std::this_thread::sleep_for(
-        poll_pause(std::chrono::steady_clock::now() - start, kLongestPause));
-  }
+  poll_until([&] { return is_done(request); }, {}, std::chrono::milliseconds(50));
 }
 
 /// Returns once every rank of `comm` has called it.

@@ -2,24 +2,21 @@
 
 #include <array>
 #include <numeric>
-#include <thread>
 
+#include "comm/mpi/waiting.hpp"
 #include "libclient/mpiio/errors.hpp"
 
 namespace adios::mpiio {
 namespace {
 
-/// MPI's own waits spin, and would take the cores from servers on the same host. This one sleeps
-/// once the wait is long, and makes it at most an eighth longer.
-void await_gently(std::span<MPI_Request> requests) {
-  using namespace std::chrono_literals;
-  const auto start = std::chrono::steady_clock::now();
-  for (int done = 0;;) {
+/// MPI_Waitall would take the cores from servers on the same host.
+void await_all(std::span<MPI_Request> requests) {
+  const auto all_done = [&] {
+    int done = 0;
     PMPI_Testall(static_cast<int>(requests.size()), requests.data(), &done, MPI_STATUSES_IGNORE);
-    if (done != 0) return;
-    const auto waited = std::chrono::steady_clock::now() - start;
-    if (waited > 400us) std::this_thread::sleep_for(std::min<decltype(+waited)>(waited / 8, 5ms));
-  }
+    return done != 0;
+  };
+  mpi::poll_until(all_done, std::chrono::microseconds(400), std::chrono::milliseconds(5));
 }
 
 }  // namespace
@@ -68,7 +65,7 @@ Result<> Team::agree(const Result<>& own, std::initializer_list<int64_t> values)
   MPI_Request request = MPI_REQUEST_NULL;
   PMPI_Iallreduce(MPI_IN_PLACE, least.data(), static_cast<int>(least.size()), MPI_INT64_T, MPI_MIN,
                   comm_, &request);
-  await_gently({&request, 1});
+  await_all({&request, 1});
   if (least[0] < size_) return share(own ? nullptr : &own.error(), static_cast<int>(least[0]));
   for (size_t i = 1; i < least.size(); i += 2) {
     if (least[i] != ~least[i + 1]) {
@@ -119,7 +116,7 @@ void Team::trade(int to, ByteSpan sent, int from, MutableByteSpan received) cons
              received.empty() ? MPI_PROC_NULL : from, 0, comm_, &requests.front());
   PMPI_Isend(sent.data(), static_cast<int>(sent.size()), MPI_BYTE,
              sent.empty() ? MPI_PROC_NULL : to, 0, comm_, &requests.back());
-  await_gently(requests);
+  await_all(requests);
 }
 
 }  // namespace adios::mpiio

@@ -1,0 +1,1 @@
+adios_test(soak adios_test_island)
