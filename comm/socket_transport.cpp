@@ -8,6 +8,7 @@
 
 #include "comm/resolver.hpp"
 #include "comm/socket_link.hpp"
+#include "comm/tcp_listener.hpp"
 
 namespace adios {
 namespace {
@@ -130,7 +131,7 @@ class Dial : public std::enable_shared_from_this<Dial> {
 
 class SocketListener final : public Listener {
  public:
-  SocketListener(Reactor& reactor, Transport::Accept accept)
+  SocketListener(Reactor& reactor, AcceptSocket accept)
       : reactor_(reactor), accept_(std::move(accept)) {}
   ~SocketListener() override {
     for (const Port& port : ports_) reactor_.cancel(port.retry);
@@ -175,17 +176,48 @@ class SocketListener final : public Listener {
         return;
       }
       tune(fd.get(), port.family);
-      const auto link = std::make_shared<SocketLink>(reactor_);
-      accept_(link);
-      link->attach(reactor_.adopt(std::move(fd)));
+      accept_(reactor_.adopt(std::move(fd)));
     }
     await(port);
   }
 
   Reactor& reactor_;
-  Transport::Accept accept_;
+  AcceptSocket accept_;
   std::deque<Port> ports_;
 };
+
+Error bind_error(int number, std::string_view what) {
+  Error error = from_errno(number, what);
+  if (number == EADDRINUSE) {
+    error.code = Code::kBusy;
+    error.message += "; stop the program that has the port, or change it in the island file";
+  } else if (number == EADDRNOTAVAIL) {
+    error.code = Code::kConfig;
+    error.message += "; start the server on that host, or change the host in the island file";
+  } else if (number == EACCES) {
+    error.message += "; give it a port above 1023 in the island file";
+  }
+  return error;
+}
+
+Result<std::unique_ptr<Listener>> listen_on(Reactor& reactor, const Address& address,
+                                            bool unix_socket, AcceptSocket accept) {
+  const std::string what = "cannot listen on " + to_string(address);
+  const SocketAddresses candidates = ADIOS_TRY(listening_addresses(address).within(what));
+  auto listener = std::make_unique<SocketListener>(reactor, std::move(accept));
+  int number = 0;
+  for (const SocketAddress& candidate : candidates) {
+    number = listener->bind(candidate);
+    // A name may also stand for addresses that this host does not have, such as IPv6 ones.
+    if (number != 0 && number != EADDRNOTAVAIL && number != EAFNOSUPPORT) {
+      return bind_error(number, what);
+    }
+  }
+  if (!listener->is_bound()) return bind_error(number, what);
+  number = unix_socket ? listener->bind(unix_address(address)) : 0;
+  if (number != 0) return bind_error(number, what + " (Unix socket)");
+  return listener;
+}
 
 class SocketTransport final : public Transport {
  public:
@@ -195,21 +227,13 @@ class SocketTransport final : public Transport {
         unix_sockets_(unix_sockets) {}
 
   Result<std::unique_ptr<Listener>> listen(const Address& address, Accept accept) override {
-    const std::string what = "cannot listen on " + to_string(address);
-    const SocketAddresses candidates = ADIOS_TRY(listening_addresses(address).within(what));
-    auto listener = std::make_unique<SocketListener>(reactor_, std::move(accept));
-    int number = 0;
-    for (const SocketAddress& candidate : candidates) {
-      number = listener->bind(candidate);
-      // A name may also stand for addresses that this host does not have, such as IPv6 ones.
-      if (number != 0 && number != EADDRNOTAVAIL && number != EAFNOSUPPORT) {
-        return bind_error(number, what);
-      }
-    }
-    if (!listener->is_bound()) return bind_error(number, what);
-    number = unix_sockets_ ? listener->bind(unix_address(address)) : 0;
-    if (number != 0) return bind_error(number, what + " (Unix socket)");
-    return listener;
+    const auto link_up = [&reactor = reactor_,
+                          accept = std::move(accept)](Result<std::unique_ptr<WatchedFd>> socket) {
+      const auto link = std::make_shared<SocketLink>(reactor);
+      accept(link);
+      link->attach(std::move(socket));
+    };
+    return listen_on(reactor_, address, unix_sockets_, link_up);
   }
 
   LinkPtr dial(const Address& address) override {
@@ -223,19 +247,17 @@ class SocketTransport final : public Transport {
   }
 
  private:
-  static Error bind_error(int number, std::string_view what) {
-    Error error = from_errno(number, what);
-    if (number == EADDRINUSE) error.code = Code::kBusy;
-    if (number == EADDRNOTAVAIL) error.code = Code::kConfig;
-    return error;
-  }
-
   Reactor& reactor_;
   std::shared_ptr<Resolver> resolver_;
   bool unix_sockets_;
 };
 
 }  // namespace
+
+Result<std::unique_ptr<Listener>> listen_on_tcp(Reactor& reactor, const Address& address,
+                                                AcceptSocket accept) {
+  return listen_on(reactor, address, /*unix_socket=*/false, std::move(accept));
+}
 
 std::unique_ptr<Transport> make_socket_transport(Reactor& reactor, bool unix_sockets) {
   return std::make_unique<SocketTransport>(reactor, unix_sockets);

@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <system_error>
 
+#include "common/setup.hpp"
+
 namespace adios {
 namespace {
 
@@ -68,6 +70,10 @@ Error Error::within(std::string_view context) const {
 Error fail(Code code) { return {code, std::string(describe(code))}; }
 
 Error from_errno(int number, std::string_view what) {
+  if (number == EMFILE) {
+    return fail(Code::kIo, "{}: {}; {}", what, std::generic_category().message(number),
+                kMoreDescriptors);
+  }
   const auto* found =
       std::ranges::find(kMeanings, number == EDQUOT ? ENOSPC : number, &Meaning::number);
   return fail(found != kMeanings.end() ? found->code : Code::kIo, "{}: {}", what,

@@ -26,6 +26,20 @@ Result<std::string> parse_host(Text text) {
   return address.host;
 }
 
+/// A lone port is one of `own_host`.
+Result<std::optional<Address>> parse_metrics(const std::string& own_host, Text text) {
+  text = trim(text);
+  if (lower(text) == "off") return std::nullopt;
+  const bool is_lone_port = text.find_first_not_of("0123456789") == Text::npos;
+  if (is_lone_port) {
+    return Address{own_host, static_cast<uint16_t>(ADIOS_TRY(parse_count(text, 1, 65535)))};
+  }
+  // An address that names no port is given the default one, which is for clients.
+  const Result<Address> address = parse_address(text);
+  if (address && !parse_host(text)) return *address;
+  return fail(Code::kConfig, "'{}' is not a port such as 9701, or host:9701, or off", text);
+}
+
 /// One spelling for a host, as far as that can be told without a resolver.
 std::string plain_host(const std::string& host) {
   const std::string name = lower(host);
@@ -159,7 +173,7 @@ class Reader {
       return at(map, "servers: expected an entry such as {name: s1, devices: [s1/dev0]}");
     }
     ServerEntry server{.address = {std::string(kDefaultHost)}, .tuning = inherited};
-    ADIOS_TRY(read_tuning(map, {"name", "host", "port", "devices", "store"}, server.tuning));
+    ADIOS_TRY(read_tuning(map, {"name", "host", "port", "devices", "store", "metrics"}, server.tuning));
     ADIOS_TRY(read_member(map, "name", server.name, parse_name));
     if (server.name.empty()) return at(map, "name: a server needs one");
     ADIOS_TRY(claim(*member(map, "name"), "name", server.name, {"name", server.name}));
@@ -172,8 +186,18 @@ class Reader {
     const Claim endpoint{"address", to_string({plain_host(address.host), address.port})};
     ADIOS_TRY(claim(port != nullptr ? *port : map, "port", to_string(address), endpoint));
 
+    ADIOS_TRY(read_metrics(map, server));
     ADIOS_TRY(read_folders(map, server));
     return server;
+  }
+
+  Result<> read_metrics(const Node& map, ServerEntry& server) {
+    const std::string& host = server.address.host;
+    ADIOS_TRY(read_member(map, "metrics", server.metrics, std::bind_front(parse_metrics, host)));
+    if (!server.metrics) return {};
+    // The host in it may be 0.0.0.0 or loopback, which every machine has for itself.
+    const Claim endpoint{"address", to_string({plain_host(host), server.metrics->port})};
+    return claim(*member(map, "metrics"), "metrics", to_string(*server.metrics), endpoint);
   }
 
   Result<> read_folders(const Node& map, ServerEntry& server) {
@@ -202,7 +226,7 @@ class Reader {
   Result<> claim(const Node& node, Text key, Text shown, const Claim& what) {
     const auto [first, fresh] = claimed_on_line_.emplace(what, node.line);
     if (fresh) return {};
-    return at(node, fmt::format("{}: '{}' is already used on line {}", key, printable(shown),
+    return at(node, fmt::format("{}: '{}' is already used on line {}; give each its own", key, printable(shown),
                                 first->second));
   }
 

@@ -51,6 +51,11 @@ Node server_node(const ServerEntry& server, const Tuning& inherited, const std::
                           (!server.devices.empty() &&
                            server.store == server.devices[0] + std::string(conf::kDefaultStore));
   if (!by_default) add(map, "store", relative_to(folder, server.store));
+  if (server.metrics) {
+    const bool same_host = server.metrics->host == server.address.host;
+    add(map, "metrics",
+        same_host ? std::to_string(server.metrics->port) : to_string(*server.metrics));
+  }
   add_tuning(map, server.tuning, inherited);
   return map;
 }

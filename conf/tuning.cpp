@@ -76,6 +76,11 @@ constexpr std::array kKeys{
         "log_level",
         [](Tuning& to, Text text) { return set(to.log_level, parse_choice(text, kLogLevels)); },
         [](const Tuning& from) { return std::string(kLogLevels.at(raw(from.log_level))); }},
+    TuningKey{"max_log",
+              [](Tuning& to, Text text) {
+                return set(to.max_log, parse_bytes(text, 4 * kKiB, kKiB * kGiB));
+              },
+              [](const Tuning& from) { return write_bytes(from.max_log); }},
     TuningKey{"checksums",
               [](Tuning& to, Text text) { return set(to.checksums, parse_choice(text, kSwitch)); },
               [](const Tuning& from) { return std::string(kSwitch.at(from.checksums ? 1 : 0)); }},

@@ -13,6 +13,7 @@
 #include <set>
 
 #include "common/machine.hpp"
+#include "common/setup.hpp"
 #include "common/unique_fd.hpp"
 #include "diskmgr/aligned_buffer.hpp"
 #include "diskmgr/backend.hpp"
@@ -333,19 +334,17 @@ class FolderBackend final : public Backend {
 };
 
 Result<std::shared_ptr<Backend>> open_folder_backend(const std::string& path, bool direct) {
-  std::error_code error;
-  std::filesystem::create_directories(path, error);
-  if (error) return from_errno(error.value(), "cannot make the device folder " + path);
+  ADIOS_TRY(make_writable_folder(path, "the device folder"));
   const auto failure = [&](std::string_view verb) {
     const int cause = errno;
     return from_errno(cause, fmt::format("cannot {} the device folder {}", verb, path));
   };
   UniqueFd folder(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
   if (!folder) return failure("open");
-  if (::faccessat(folder.get(), ".", W_OK | X_OK, AT_EACCESS) != 0) return failure("write to");
   if (::flock(folder.get(), LOCK_EX | LOCK_NB) != 0) {
     if (errno != EWOULDBLOCK) return failure("lock");
-    return fail(Code::kBusy, "the device folder {} is in use by another server or device", path);
+    return fail(Code::kBusy, "the device folder {} is in use by another server or device; stop that server, "
+"or give each its own folder", path);
   }
   auto backend = std::make_shared<FolderBackend>(path, std::move(folder), direct);
   if (direct && backend->refuses_direct_io()) {

@@ -13,8 +13,8 @@ using enum Finding::Kind;
 
 class Checker {
  public:
-  Checker(Session& session, bool repair, const std::function<void(const Finding&)>& report)
-      : session_(session), repair_(repair), report_(report) {}
+  Checker(Session& session, bool repair, const std::function<void(const Finding&)>& report, const CheckWatcher& watcher)
+      : session_(session), repair_(repair), report_(report), watcher_(watcher) {}
 
   CheckCounts run() {
     for (const ServerInfo& server : session_.roster().map().servers) {
@@ -44,6 +44,7 @@ class Checker {
         return report_({kUnchecked, {}, page.error().message});
       }
       counts_.fragments += page->fragments;
+      watcher_(counts_);
       for (const FragmentRef& orphan : page->orphans) {
         report_(
             {kOrphan,
@@ -58,6 +59,7 @@ class Checker {
 
   void check_file(FileId directory, const Listed& entry, const std::string& path) {
     ++counts_.files;
+    watcher_(counts_);
     const FileId id = entry.entry.id;
     const Result<Record> record = session_.ask(id, GetRecord{id});
     if (record.is(Code::kNotFound)) return;  // Deleted since the listing.
@@ -157,6 +159,7 @@ class Checker {
   Session& session_;
   bool repair_;
   const std::function<void(const Finding&)>& report_;
+  const CheckWatcher& watcher_;
   std::set<DeviceId> absent_;
   CheckCounts counts_;
 };
@@ -164,8 +167,8 @@ class Checker {
 }  // namespace
 
 CheckCounts check_island(Session& session, bool repair,
-                         const std::function<void(const Finding&)>& report) {
-  return Checker(session, repair, report).run();
+                         const std::function<void(const Finding&)>& report, const CheckWatcher& watcher) {
+  return Checker(session, repair, report, watcher).run();
 }
 
 }  // namespace adios

@@ -29,8 +29,12 @@ struct CheckCounts {
   uint64_t fragments = 0;
 };
 
+/// Told what has been checked so far.
+using CheckWatcher = std::function<void(const CheckCounts&)>;
+
 /// Does not look into kLostAndFound. No repair removes a byte that a record knows of.
 CheckCounts check_island(Session& session, bool repair,
-                         const std::function<void(const Finding&)>& report);
+                         const std::function<void(const Finding&)>& report,
+ const CheckWatcher& watcher);
 
 }  // namespace adios

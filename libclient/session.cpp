@@ -4,6 +4,7 @@
 
 #include "comm/copy_messages.hpp"
 #include "comm/map_tracker.hpp"
+#include "common/setup.hpp"
 #include "conf/key.hpp"
 #include "libclient/job_transport.hpp"
 
@@ -14,6 +15,9 @@ using namespace std::chrono_literals;
 
 /// A buddy or an entry that is silent for this long is passed over.
 constexpr Duration kShortWait = 500ms;
+
+/// Beside one for each server.
+constexpr size_t kOwnDescriptors = 16;
 
 thread_local const Credentials* acting_as = nullptr;
 
@@ -46,6 +50,8 @@ Result<T> Session::await(const std::function<void(Callback<T>)>& start) {
 }
 
 Result<SessionPtr> Session::connect(const Settings& settings) {
+  // A dial that finds no descriptor would look like a server that is down.
+  ADIOS_TRY(check_descriptor_limit(kOwnDescriptors + settings.cc.size(), "a client"));
   Bytes key = ADIOS_TRY(load_key(settings.key_file));
   std::unique_ptr<Runtime> runtime = ADIOS_TRY(make_runtime(settings));
   return connect(std::move(runtime), {settings, std::move(key), own_credentials(), own_machine()});
@@ -96,6 +102,9 @@ Result<Welcome> Session::knock() {
     }
   }
   if (reason && !is_passing(*reason)) return *reason;
+  if (reason && reason->code != Code::kAgain) {
+    reason->message += "; start its servers, or correct their addresses in the island file";
+  }
   return reason.value_or(fail(Code::kTimeout)).within("cannot enter the island");
 }
 

@@ -6,9 +6,12 @@
 #include <filesystem>
 
 #include "common/machine.hpp"
+#include "common/setup.hpp"
 #include "conf/mpi_transport.hpp"
 #include "directory/logged_store.hpp"
 #include "diskmgr/memory_backend.hpp"
+#include "server/metrics.hpp"
+#include "server/metrics_port.hpp"
 #include "server/server.hpp"
 
 namespace adios {
@@ -17,10 +20,9 @@ namespace {
 constexpr size_t kThreadsOfDevice = 4;
 
 Result<std::shared_ptr<Store>> open_store_in(const std::string& folder, const char* file) {
-  std::error_code error;
-  std::filesystem::create_directories(folder, error);
-  if (error) return from_errno(error.value(), folder);
-  return open_logged_store(folder + "/" + file);
+  ADIOS_TRY(make_writable_folder(folder, "the store folder"));
+  Result<std::shared_ptr<Store>> store = open_logged_store(folder + "/" + file);
+  return store ? store : with_access_cure(store.error(), folder);
 }
 
 /// The store's own reserve is kept for deletes.
@@ -63,6 +65,10 @@ Result<std::vector<Medium>> reread_media(const std::string& file, ServerEntry se
 
 }  // namespace
 
+size_t own_descriptors(const Settings& settings, const ServerEntry& self) {
+  return 48 + 8 * self.devices.size() + 2 * settings.servers.size();
+}
+
 Host::Host() = default;
 
 Host::~Host() { static_cast<void>(stop()); }
@@ -71,6 +77,12 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   const ServerEntry self = ADIOS_TRY(options.settings.server(options.name));
   if (self.tuning.transport == kMpiTransport && !options.make_transport) return outside_of_job();
   std::vector<Medium> media = ADIOS_TRY(open_media(self));
+  // A store cannot be better off than the device that it lies in.
+  for (const Medium& medium : media) {
+    if (medium.backend.is(Code::kAccess) && self.store.starts_with(medium.path + "/")) {
+      return medium.backend.error();
+    }
+  }
   std::shared_ptr<Store> store = ADIOS_TRY(open_store_in(self.store, "names.db"));
 
   std::unique_ptr<Host> host(new Host());
@@ -83,6 +95,10 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
           : host->network_->make_transport(self.tuning.transport != TransportKind::kTcp);
   Result<> started;
   const std::string file = options.settings.file;
+  const std::string island = options.settings.island;
+  const uint64_t limit = descriptor_limit();
+  const uint64_t reserved =
+      own_descriptors(options.settings, self) + uint64_t{2} * self.tuning.max_srv_file;
   host->network_->run([&] {
     host->server_ = std::make_unique<Server>(ServerParts{
         .settings = std::move(options.settings),
@@ -106,11 +122,23 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
         .on_end = std::move(options.on_end),
         .has_room = [folder = self.store] { return has_room(folder); },
         .reread_media = std::bind_front(reread_media, file, self),
+        .room_for_clients = limit - std::min(limit, reserved),
     });
-    started = host->server_->start();
+    started = host->offer_metrics(island, self);
+    if (started) started = host->server_->start();
   });
   ADIOS_TRY(started);
   return host;
+}
+
+Result<> Host::offer_metrics(const std::string& island, const ServerEntry& self) {
+  if (!self.metrics) return {};
+  const auto render = [this, island, name = self.name](const auto& done) {
+    server_->report(
+        [=](const Result<ServerStatus>& status) { done(metrics_text(island, name, status)); });
+  };
+  metrics_ = std::make_unique<MetricsPort>(dynamic_cast<Reactor&>(*network_), render);
+  return metrics_->listen(*self.metrics).within("metrics");
 }
 
 Result<> Host::stop() {
@@ -118,6 +146,7 @@ Result<> Host::stop() {
   network_->stop();
   names_->stop();
   sync_->stop();
+  metrics_.reset();
   Result<> closed = server_->close();
   server_.reset();
   return closed;

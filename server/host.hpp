@@ -10,6 +10,7 @@
 
 namespace adios {
 
+class MetricsPort;
 class Server;
 
 struct HostOptions {
@@ -20,9 +21,12 @@ struct HostOptions {
   /// On the server's loop, as in ServerParts.
   Task on_ready;
   Callback<> on_end;
-  /// If set, the server listens on this and on no socket. Used only during `start`.
+  /// If set, clients and servers reach it by this and by no socket. Used only during `start`.
   std::function<std::unique_ptr<Transport>(Loop&)> make_transport;
 };
+
+/// What a server needs beside those of its clients and of its fragments, which take two each.
+size_t own_descriptors(const Settings& settings, const ServerEntry& self);
 
 class Host {
  public:
@@ -34,6 +38,7 @@ class Host {
 
  private:
   Host();
+  Result<> offer_metrics(const std::string& island, const ServerEntry& self);
 
   SystemRandom random_;
   std::unique_ptr<IoLoop> network_;
@@ -41,6 +46,7 @@ class Host {
   std::unique_ptr<SideLoop> sync_;
   std::unique_ptr<Transport> transport_;
   std::unique_ptr<Server> server_;
+  std::unique_ptr<MetricsPort> metrics_;
 };
 
 }  // namespace adios

@@ -16,10 +16,11 @@ Duration pause_before(unsigned tries) { return 50ms * (1U << std::min(tries, 6U)
 }  // namespace
 
 MapKeeper::MapKeeper(Loop& loop, Endpoint& endpoint, Random& random, const Settings& settings,
-                     const std::string& own_name, Task changed)
+                     const std::string& own_name, Log log, Task changed)
     : loop_(loop),
       endpoint_(endpoint),
       settings_(settings),
+      log_(std::move(log)),
       tracker_(loop, endpoint, random,
                {.own_name = own_name,
                 .entries =
@@ -69,6 +70,9 @@ void MapKeeper::join_in(Router& router, ServerId self) {
 void MapKeeper::fetch(Router& router, unsigned tries) {
   router.ask(kMapPartition, GetMap{roster_->map().epoch}, kMapPatience,
              [this, &router, tries](Result<GetMap::Reply> newer) {
+               if (!newer && !is_passing(newer.error()) && !std::exchange(told_of_refusal_, true)) {
+                 log_(LogLevel::kError, "cannot join the others: {}", newer.error().message);
+               }
                if (!newer || (*newer && !tracker_.adopt(std::move(**newer)))) {
                  loop_.after(pause_before(tries),
                              [this, &router, tries] { fetch(router, tries + 1); });

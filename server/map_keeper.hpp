@@ -4,6 +4,7 @@
 #include "comm/map_tracker.hpp"
 #include "comm/router.hpp"
 #include "conf/settings.hpp"
+#include "server/log.hpp"
 
 namespace adios {
 
@@ -13,7 +14,7 @@ class MapKeeper {
  public:
   /// `changed` is told of each newer map once the roster has it.
   MapKeeper(Loop& loop, Endpoint& endpoint, Random& random, const Settings& settings,
-            const std::string& own_name, Task changed);
+            const std::string& own_name, Log log, Task changed);
 
   /// Once, before all else.
   Result<RosterPtr> start(IslandMap stored);
@@ -30,11 +31,13 @@ class MapKeeper {
   Loop& loop_;
   Endpoint& endpoint_;
   const Settings& settings_;
+  Log log_;
   MapTracker tracker_;
   RosterPtr roster_;
   ServerId self_{};
   ServerId last_at_start_{};
   uint64_t announced_ = 0;
+  bool told_of_refusal_ = false;
   const IslandMap* before_ = nullptr;  ///< The roster's map before its newest.
 };
 

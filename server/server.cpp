@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/setup.hpp"
+
 namespace adios {
 namespace {
 
@@ -10,6 +12,11 @@ constexpr std::string_view kSelfKey = "\xff\xffself";
 /// Of all rows in the store. It leads the server's own row.
 constexpr uint32_t kRecordFormat = 1;
 constexpr Duration kSpaceTimeout = std::chrono::milliseconds(400);
+
+std::string peer_label(const Identity& peer) {
+  return peer.server.empty() ? fmt::format("client {:016x}", raw(peer.client))
+                             : "server " + peer.server;
+}
 
 }  // namespace
 
@@ -38,9 +45,7 @@ Result<> Server::start() {
                          parts_.self.name));
   });
   const auto not_yet = [this](ByteSpan, const Incoming& incoming) {
-    incoming.answer(fail(Code::kAgain,
-                         "server {} waits for the other servers' first start, or to be added",
-                         parts_.self.name));
+    incoming.answer(not_serving());
     return true;
   };
   for (const Opcode opcode :
@@ -62,6 +67,11 @@ Result<> Server::start() {
   return {};
 }
 
+Error Server::not_serving() const {
+  return fail(Code::kAgain, "server {} waits for the other servers' first start, or to be added",
+              parts_.self.name);
+}
+
 Result<> Server::load_self() {
   const std::optional<Bytes> stored = parts_.store->get(kSelfKey);
   const std::optional<Bytes> known_map = parts_.store->get(kKnownMapKey);
@@ -70,12 +80,13 @@ Result<> Server::load_self() {
   const uint32_t format =
       ADIOS_TRY(decode<uint32_t>(ByteSpan(*stored).first(std::min(stored->size(), sizeof format))));
   if (format != kRecordFormat) {
-    return fail(Code::kVersion, "the store in {} has record format {}; this version knows {}",
+    return fail(Code::kVersion, "the store in {} has record format {}; this version knows {}; install the "
+"release that wrote it",
                 parts_.self.store, format, kRecordFormat);
   }
   self_ = ADIOS_TRY(decode<Self>(*stored).within(parts_.self.store));
   if (self_.introduction.server.name != parts_.self.name) {
-    return fail(Code::kConfig, "the store in {} is that of server {}, not of {}", parts_.self.store,
+    return fail(Code::kConfig, "the store in {} is that of server {}, not of {}; give each its own folders", parts_.self.store,
                 self_.introduction.server.name, parts_.self.name);
   }
   if (!known_map || !self_.map) return {};
@@ -132,7 +143,7 @@ Result<> Server::adopt(IslandMap map) {
 
 Result<> Server::serve() {
   keeper_.emplace(parts_.loops.network, endpoint_, parts_.random, parts_.settings, parts_.self.name,
-                  [this] { map_changed(); });
+                  parts_.log, [this] { map_changed(); });
   roster_ = ADIOS_TRY(keeper_->start(*self_.map));
   const IslandId island = roster_->map().island;
   if (roster_->find(self_.id) == nullptr) return removed();
@@ -196,10 +207,13 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
   endpoint_.watch(
       [this](const ConnectionPtr& connection) {
         controller_->opened(connection);
+        note_arrival(connection->peer());
         data_->relays().opened(connection);
         names_->link_changed(connection->peer().server, true);
       },
-      [this](const ConnectionPtr& connection, const Error& /*reason*/) {
+      [this](const ConnectionPtr& connection, const Error& reason) {
+        parts_.log(LogLevel::kDebug, "{} has gone: {}", peer_label(connection->peer()),
+ reason.message);
         controller_->closed(connection);
         data_->relays().closed(connection);
         data_->caches().closed(connection);
@@ -217,21 +231,36 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
   });
 }
 
+void Server::note_arrival(const Identity& peer) {
+  parts_.log(LogLevel::kDebug, "{} has connected", peer_label(peer));
+  if (controller_->guests() <= parts_.room_for_clients || std::exchange(told_of_crowd_, true)) return;
+  parts_.log(LogLevel::kWarn, "with more than {} clients, file descriptors may run out; {}",
+             parts_.room_for_clients, kMoreDescriptors);
+}
+
 void Server::on_status(const Incoming& incoming) {
-  Loop& loop = parts_.loops.network;
   const bool asker_is_guest = controller_->guest(incoming.connection()->peer().client) != nullptr;
+  report([incoming, asker_is_guest](Result<ServerStatus> status) {
+    if (status && asker_is_guest) --status->clients;
+    incoming.reply(status);
+  });
+}
+
+void Server::report(const Callback<ServerStatus>& done) {
+  if (!controller_) return done(not_serving());
+  Loop& loop = parts_.loops.network;
   const auto status = std::make_shared<ServerStatus>(ServerStatus{
       .version = ADIOS_VERSION,
       .machine = parts_.machine,
       .pid = parts_.pid,
       .uptime_ms = static_cast<uint64_t>((loop.now() - started_) / std::chrono::milliseconds(1)),
-      .clients = static_cast<uint32_t>(controller_->guests() - (asker_is_guest ? 1 : 0)),
+      .clients = static_cast<uint32_t>(controller_->guests()),
       .fault = store_fault_,
       .counters = counters_,
   });
   status->counters.traffic = endpoint_.traffic();
   const ServerInfo* me = roster_->find(self_.id);
-  if (me == nullptr) return incoming.answer(removed());
+  if (me == nullptr) return done(removed());
   const auto disks = std::span(disks_).first(me->devices.size());
   for (const auto& disk : disks) {
     status->devices.push_back({disk->path(), fail(Code::kTimeout, "it is slow to answer")});
@@ -239,7 +268,9 @@ void Server::on_status(const Incoming& incoming) {
   }
 
   // The first answer counts: a device that hangs must not make the server look dead.
-  const auto answer = [incoming, status] { incoming.reply(*status); };
+  const auto answer = [done, status, answered = std::make_shared<bool>()] {
+    if (!std::exchange(*answered, true)) done(*status);
+  };
   const TimerId timer = loop.after(kSpaceTimeout, answer);
   const Gather all(disks.size(), [&loop, timer, answer](const Result<>&) {
     loop.cancel(timer);

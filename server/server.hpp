@@ -36,6 +36,8 @@ struct ServerParts {
   /// open.
   std::function<Result<std::vector<Medium>>(const std::vector<Medium>&)> reread_media =
       [](const std::vector<Medium>& open) { return open; };
+  /// With more, it may run out of descriptors.
+  size_t room_for_clients = SIZE_MAX;
 };
 
 class Server {
@@ -43,6 +45,8 @@ class Server {
   /// Both on the network loop. Even if `start` fails, the server must outlive the loops' tasks.
   explicit Server(ServerParts parts);
   Result<> start();
+  /// On the network loop. An error unless it serves. `done` may run inside the call.
+  void report(const Callback<ServerStatus>& done);
 
   /// Once the loops have stopped: puts all on disk, and lets go of devices and store.
   Result<> close();
@@ -69,7 +73,9 @@ class Server {
   Result<> adopt(IslandMap map);
   Result<> serve();
   void offer_services(const ServerInfo& me, bool store_was_lost);
+  Error not_serving() const;
   void on_status(const Incoming& incoming);
+  void note_arrival(const Identity& peer);
 
   // changes.cpp
   Error removed() const;
@@ -92,6 +98,7 @@ class Server {
   Disks disks_;
   std::unique_ptr<Workers> adopter_;
   bool adopting_ = false;
+  bool told_of_crowd_ = false;
   std::optional<NameService> names_;
   std::optional<Controller> controller_;
   std::optional<DataService> data_;

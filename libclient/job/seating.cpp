@@ -81,6 +81,8 @@ Result<Seating> seat_again(Settings settings, const std::vector<Seat>& seats) {
     if (is_at(servers[index], seats[rank])) continue;
     const Address old = servers[index].address;
     servers[index].address.host = seats[rank].host;
+    std::optional<Address>& metrics = servers[index].metrics;
+    if (metrics && metrics->host == old.host) metrics->host = seats[rank].host;
     std::ranges::replace(settings.cc, old, servers[index].address);
   }
   return Seating{std::move(settings), std::move(ranks)};
