@@ -278,8 +278,9 @@ void Channel::resume_if_room() {
 
 Result<> Channel::check(const FrameHeader& header) const {
   if (header.version != kProtocolVersion) {
-    return fail(Code::kVersion, "protocol versions differ: the dialler has {}, the server {}; install "
-"the same release on both",
+    return fail(Code::kVersion,
+                "protocol versions differ: the dialler has {}, the server {}; install "
+                "the same release on both",
                 target_ ? kProtocolVersion : header.version,
                 target_ ? header.version : kProtocolVersion);
   }

@@ -23,9 +23,10 @@ Result<T> parse(ByteSpan body) {
 
 Result<> check_same_island(IslandId dialler, IslandId acceptor) {
   if (dialler == IslandId{} || acceptor == IslandId{} || dialler == acceptor) return {};
-  return fail(Code::kConfig, "belongs to another island ({:016x}, not {:016x}); check its address and its "
-"folders in the island file", raw(acceptor),
-              raw(dialler));
+  return fail(Code::kConfig,
+              "belongs to another island ({:016x}, not {:016x}); check its address and its "
+              "folders in the island file",
+              raw(acceptor), raw(dialler));
 }
 
 Handshake::Handshake(const EndpointOptions& options, Random& random)
@@ -124,8 +125,9 @@ Result<Handshake::Mac> Handshake::sign(Step step) const {
 Result<> Handshake::verify(Step step, const Mac& mac) const {
   const Mac expected = ADIOS_TRY(sign(step));
   if (::CRYPTO_memcmp(expected.data(), mac.data(), mac.size()) == 0) return {};
-  return fail(Code::kWrongKey, "wrong key: the two ends do not have the same key file; copy the island's own to "
-"both, or name it with key_file");
+  return fail(Code::kWrongKey,
+              "wrong key: the two ends do not have the same key file; copy the island's own to "
+              "both, or name it with key_file");
 }
 
 }  // namespace adios

@@ -43,8 +43,8 @@ Result<> make_writable_folder(const std::string& folder, std::string_view role) 
     return {};
   }
   const int cause = unmade ? unmade.value() : errno;
-  Error error = from_errno(cause, fmt::format("cannot {} {} {}", unmade ? "make" : "write to", role,
-                                              printable(folder)));
+  Error error = from_errno(
+      cause, fmt::format("cannot {} {} {}", unmade ? "make" : "write to", role, printable(folder)));
   if (cause == EROFS) {
     error.message += "; mount its disk read-write, or name another folder";
   } else if (cause == ENOTDIR || cause == EEXIST) {

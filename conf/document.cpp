@@ -67,7 +67,11 @@ class TreeBuilder final : public YAML::EventHandler {
     if (depth > kMaxNesting) refuse(mark, fmt::format("nested more than {} deep", kMaxNesting));
     bytes_ += node.key.size() + node.text.size();
     if (++nodes_ > kMaxNodes || bytes_ > 4 * kMaxDocumentBytes) {
-      refuse(mark, fmt::format("too many values, counting those that aliases repeat; the limit is {}, of {} in all", kMaxNodes, format_size(4 * kMaxDocumentBytes)));
+      refuse(
+          mark,
+          fmt::format(
+              "too many values, counting those that aliases repeat; the limit is {}, of {} in all",
+              kMaxNodes, format_size(4 * kMaxDocumentBytes)));
     }
     for (const Node& child : node.children) charge(mark, child, depth + 1);
   }

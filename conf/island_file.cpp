@@ -173,7 +173,8 @@ class Reader {
       return at(map, "servers: expected an entry such as {name: s1, devices: [s1/dev0]}");
     }
     ServerEntry server{.address = {std::string(kDefaultHost)}, .tuning = inherited};
-    ADIOS_TRY(read_tuning(map, {"name", "host", "port", "devices", "store", "metrics"}, server.tuning));
+    ADIOS_TRY(
+        read_tuning(map, {"name", "host", "port", "devices", "store", "metrics"}, server.tuning));
     ADIOS_TRY(read_member(map, "name", server.name, parse_name));
     if (server.name.empty()) return at(map, "name: a server needs one");
     ADIOS_TRY(claim(*member(map, "name"), "name", server.name, {"name", server.name}));
@@ -226,8 +227,8 @@ class Reader {
   Result<> claim(const Node& node, Text key, Text shown, const Claim& what) {
     const auto [first, fresh] = claimed_on_line_.emplace(what, node.line);
     if (fresh) return {};
-    return at(node, fmt::format("{}: '{}' is already used on line {}; give each its own", key, printable(shown),
-                                first->second));
+    return at(node, fmt::format("{}: '{}' is already used on line {}; give each its own", key,
+                                printable(shown), first->second));
   }
 
   std::string file_;

@@ -171,8 +171,9 @@ class SqliteStore final : public Store {
       return fail(Code::kCorrupt, "{} is another program's database", file_);
     }
     if (format != kFormat) {
-      return fail(Code::kVersion, "{} has store format {}, but this build reads only format {}; install the "
-"release that wrote it",
+      return fail(Code::kVersion,
+                  "{} has store format {}, but this build reads only format {}; install the "
+                  "release that wrote it",
                   file_, format, kFormat);
     }
     return false;
@@ -296,7 +297,9 @@ class SqliteStore final : public Store {
     const int cause = sqlite3_system_errno(db_.get());
     switch (status) {
       case SQLITE_BUSY:
-        return fail(Code::kBusy, "{} is in use by another server; stop that one, or give each its own store", file_);
+        return fail(Code::kBusy,
+                    "{} is in use by another server; stop that one, or give each its own store",
+                    file_);
       case SQLITE_FULL:
         return no_space();
       case SQLITE_CORRUPT:

@@ -343,8 +343,10 @@ Result<std::shared_ptr<Backend>> open_folder_backend(const std::string& path, bo
   if (!folder) return failure("open");
   if (::flock(folder.get(), LOCK_EX | LOCK_NB) != 0) {
     if (errno != EWOULDBLOCK) return failure("lock");
-    return fail(Code::kBusy, "the device folder {} is in use by another server or device; stop that server, "
-"or give each its own folder", path);
+    return fail(Code::kBusy,
+                "the device folder {} is in use by another server or device; stop that server, "
+                "or give each its own folder",
+                path);
   }
   auto backend = std::make_shared<FolderBackend>(path, std::move(folder), direct);
   if (direct && backend->refuses_direct_io()) {

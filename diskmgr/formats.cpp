@@ -34,9 +34,10 @@ Result<T> unseal(std::string_view magic, uint16_t known_format, ByteSpan bytes) 
   }
   const uint16_t format = *decode<uint16_t>(sealed.subspan(magic.size(), sizeof(uint16_t)));
   if (format != known_format) {
-    return fail(Code::kVersion, "it has format {}, but this build reads only format {}; install the release "
-"that wrote it", format,
-                known_format);
+    return fail(Code::kVersion,
+                "it has format {}, but this build reads only format {}; install the release "
+                "that wrote it",
+                format, known_format);
   }
   return decode<T>(sealed.subspan(magic.size() + sizeof(uint16_t)));
 }

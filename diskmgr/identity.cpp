@@ -20,12 +20,14 @@ Result<std::optional<DeviceIdentity>> identity_in(Store& notes, const std::strin
 
 Error mismatch(std::string_view what, const DeviceIdentity& found, const DeviceIdentity& wanted) {
   if (found.island != wanted.island) {
-    return fail(Code::kLost, "{} belongs to another island ({:016x}; this is {:016x}); put the right disk "
-"there, or empty it and run 'adios heal'", what,
-                raw(found.island), raw(wanted.island));
+    return fail(Code::kLost,
+                "{} belongs to another island ({:016x}; this is {:016x}); put the right disk "
+                "there, or empty it and run 'adios heal'",
+                what, raw(found.island), raw(wanted.island));
   }
-  return fail(Code::kLost, "{} was swapped: it is device {:016x}, but should be device {:016x}; put the "
-"right disk there",
+  return fail(Code::kLost,
+              "{} was swapped: it is device {:016x}, but should be device {:016x}; put the "
+              "right disk there",
               what, raw(found.device), raw(wanted.device));
 }
 

@@ -25,7 +25,8 @@ Result<TransferPlan> File::plan(uint64_t position, MutableByteSpan memory,
                                 const FileView& view) const {
   const uint64_t limit = view.pattern().bytes_before(kMaxFileBytes);
   if (position > limit || memory.size() > limit - position) {
-    return fail(Code::kOverflow, "{}: the range passes the largest file offset, {}", label_, kMaxFileBytes);
+    return fail(Code::kOverflow, "{}: the range passes the largest file offset, {}", label_,
+                kMaxFileBytes);
   }
   ADIOS_TRY(session_->usable().within(label_));
   TransferPlan made{{.file = id_}, chart()->fragmenter, view.pattern(), memory};

@@ -13,7 +13,8 @@ using enum Finding::Kind;
 
 class Checker {
  public:
-  Checker(Session& session, bool repair, const std::function<void(const Finding&)>& report, const CheckWatcher& watcher)
+  Checker(Session& session, bool repair, const std::function<void(const Finding&)>& report,
+          const CheckWatcher& watcher)
       : session_(session), repair_(repair), report_(report), watcher_(watcher) {}
 
   CheckCounts run() {
@@ -167,7 +168,8 @@ class Checker {
 }  // namespace
 
 CheckCounts check_island(Session& session, bool repair,
-                         const std::function<void(const Finding&)>& report, const CheckWatcher& watcher) {
+                         const std::function<void(const Finding&)>& report,
+                         const CheckWatcher& watcher) {
   return Checker(session, repair, report, watcher).run();
 }
 

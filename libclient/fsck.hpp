@@ -35,6 +35,6 @@ using CheckWatcher = std::function<void(const CheckCounts&)>;
 /// Does not look into kLostAndFound. No repair removes a byte that a record knows of.
 CheckCounts check_island(Session& session, bool repair,
                          const std::function<void(const Finding&)>& report,
- const CheckWatcher& watcher);
+                         const CheckWatcher& watcher);
 
 }  // namespace adios

@@ -6,13 +6,14 @@ set(ADIOS_INSTALL_PYTHONDIR lib/python3/dist-packages CACHE STRING
 set(package ${CMAKE_CURRENT_BINARY_DIR}/adios_island)
 file(GLOB sources CONFIGURE_DEPENDS adios_island/*.py adios_island/py.typed)
 foreach(source ${sources})
-  configure_file(${source} ${package}/ COPYONLY)
+  cmake_path(GET source FILENAME name)
+  configure_file(${source} ${package}/${name} COPYONLY)
 endforeach()
 
 # By this, fsspec finds the file system without an import.
 set(about ${CMAKE_CURRENT_BINARY_DIR}/adios_island-${PROJECT_VERSION}.dist-info)
 configure_file(METADATA.in ${about}/METADATA @ONLY)
-configure_file(entry_points.txt ${about}/ COPYONLY)
+configure_file(entry_points.txt ${about}/entry_points.txt COPYONLY)
 
 # Writes `output` with the way from the package's folder to the C library.
 function(point_to_library output package_dir library_dir)

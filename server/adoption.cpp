@@ -39,7 +39,8 @@ Result<std::vector<NewDevice>> format_blank_media(
     if (!markings[index] && is_known) continue;
     const std::optional<DeviceIdentity> found = ADIOS_TRY(markings[index]);
     if (found && found->island != map.island && !is_known) {
-      return fail(Code::kConfig, "{} belongs to another island; empty it, or name another folder", medium.path);
+      return fail(Code::kConfig, "{} belongs to another island; empty it, or name another folder",
+                  medium.path);
     }
     if (found && (found->island != map.island || is_in_map(map, found->device))) continue;
 

@@ -22,8 +22,8 @@ size_t count_blocks(const View& view) {
 std::shared_ptr<void> take_tickets(const Guest& guest, const Transfer& request, size_t streams) {
   constexpr size_t kBlocksOfTicket = 4096;
   constexpr size_t kStreamsOfTicket = 16;
-  const size_t more =
-      (request.view ? count_blocks(*request.view) / kBlocksOfTicket : 0) + streams / kStreamsOfTicket;
+  const size_t more = (request.view ? count_blocks(*request.view) / kBlocksOfTicket : 0) +
+                      streams / kStreamsOfTicket;
   if (more == 0) return guest.tickets;
   return std::make_shared<std::vector<std::shared_ptr<void>>>(1 + more, guest.tickets);
 }
@@ -135,9 +135,8 @@ Result<> DataService::serve(Transfer request, const Guest& guest, const Incoming
   }
 
   const ServerLife holds_in = caches_.holds_writes(request.file, request.epoch);
-  const auto context = std::make_shared<const StreamContext>(
-      StreamContext{records_, relays_, guest.connection, std::move(request), view, tuning_,
-                    tickets, holds_in});
+  const auto context = std::make_shared<const StreamContext>(StreamContext{
+      records_, relays_, guest.connection, std::move(request), view, tuning_, tickets, holds_in});
   for (const auto& [part, here] : own) {
     std::make_shared<Stream>(context, part, *here)
         ->start(carries_data ? std::optional(incoming) : std::nullopt);

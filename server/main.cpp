@@ -102,7 +102,7 @@ int main(int argc, char** argv) {
   constexpr std::array<option, 6> kOptions{{{"conf", required_argument, nullptr, 'c'},
                                             {"name", required_argument, nullptr, 'n'},
                                             {"log", required_argument, nullptr, 'l'},
-{"help", no_argument, nullptr, 'h'},
+                                            {"help", no_argument, nullptr, 'h'},
                                             {"version", no_argument, nullptr, 'v'},
                                             {}}};
   std::string conf;

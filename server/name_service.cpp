@@ -118,7 +118,8 @@ void NameService::on_ask(Ask request, const Incoming& incoming) {
     return ask_directory(std::move(request), kLongestHold, answering(incoming));
   ++counters_.names_relayed;
   router_.ask(request.partition, std::move(request.order),
-              std::min<Duration>(std::chrono::milliseconds(request.relay_ms), kLongestHold), [incoming](Result<Bytes> reply) {
+              std::min<Duration>(std::chrono::milliseconds(request.relay_ms), kLongestHold),
+              [incoming](Result<Bytes> reply) {
                 incoming.reply(reply ? Answer(*reply) : Answer(reply.error()));
               });
 }

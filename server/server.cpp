@@ -80,14 +80,16 @@ Result<> Server::load_self() {
   const uint32_t format =
       ADIOS_TRY(decode<uint32_t>(ByteSpan(*stored).first(std::min(stored->size(), sizeof format))));
   if (format != kRecordFormat) {
-    return fail(Code::kVersion, "the store in {} has record format {}; this version knows {}; install the "
-"release that wrote it",
+    return fail(Code::kVersion,
+                "the store in {} has record format {}; this version knows {}; install the "
+                "release that wrote it",
                 parts_.self.store, format, kRecordFormat);
   }
   self_ = ADIOS_TRY(decode<Self>(*stored).within(parts_.self.store));
   if (self_.introduction.server.name != parts_.self.name) {
-    return fail(Code::kConfig, "the store in {} is that of server {}, not of {}; give each its own folders", parts_.self.store,
-                self_.introduction.server.name, parts_.self.name);
+    return fail(Code::kConfig,
+                "the store in {} is that of server {}, not of {}; give each its own folders",
+                parts_.self.store, self_.introduction.server.name, parts_.self.name);
   }
   if (!known_map || !self_.map) return {};
   IslandMap map = ADIOS_TRY(decode<IslandMap>(*known_map).within(parts_.self.store));
@@ -213,7 +215,7 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
       },
       [this](const ConnectionPtr& connection, const Error& reason) {
         parts_.log(LogLevel::kDebug, "{} has gone: {}", peer_label(connection->peer()),
- reason.message);
+                   reason.message);
         controller_->closed(connection);
         data_->relays().closed(connection);
         data_->caches().closed(connection);
@@ -233,7 +235,8 @@ void Server::offer_services(const ServerInfo& me, bool store_was_lost) {
 
 void Server::note_arrival(const Identity& peer) {
   parts_.log(LogLevel::kDebug, "{} has connected", peer_label(peer));
-  if (controller_->guests() <= parts_.room_for_clients || std::exchange(told_of_crowd_, true)) return;
+  if (controller_->guests() <= parts_.room_for_clients || std::exchange(told_of_crowd_, true))
+    return;
   parts_.log(LogLevel::kWarn, "with more than {} clients, file descriptors may run out; {}",
              parts_.room_for_clients, kMoreDescriptors);
 }
