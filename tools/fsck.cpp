@@ -18,8 +18,9 @@ Result<> run_fsck(const Arguments& arguments) {
   Json::Array findings;
   uint64_t repaired = 0;
   uint64_t left = 0;
-  const CheckCounts counts =
-      check_island(*session, arguments.has("repair"), [&](const Finding& finding) {
+  const CheckCounts counts = check_island(
+      *session, arguments.has("repair"),
+      [&](const Finding& finding) {
         ++(finding.repaired ? repaired : left);
         const char* kind = kKindNames.at(raw(finding.kind));
         if (json) {
@@ -33,7 +34,8 @@ Result<> run_fsck(const Arguments& arguments) {
                             finding.path.empty() ? "" : Path(finding.path).label() + ": ",
                             printable(finding.detail), finding.repaired ? " (repaired)" : ""));
         }
-      });
+      },
+      [](const CheckCounts&) {});
   if (json) {
     print_json(Json::Object{{"directories", counts.directories},
                             {"files", counts.files},

@@ -62,10 +62,10 @@ std::vector<std::string> both_ways(const std::string& workload) {
 TEST_CASE("adios bench compares every system, judges the targets, and saves what it found") {
   const test::TempDir peer;
   const test::TempDir out;
-  const auto report =
-      bench_report({"--servers", "1,2", "--workload", "sequential,random,create,untar,view,copies",
-                    "--peer", "<a&b>=" + peer.path(), "--peer", "GlusterFS=" + peer.path(),
-                    "--mirrored-peer", "twice=" + peer.path(), "--out", out / "new"});
+  const auto report = bench_report(
+      {"--servers", "1,2", "--workload", "sequential,random,create,untar,view,copies", "--peer",
+       "<a&b>=" + peer.path().string(), "--peer", "GlusterFS=" + peer.path().string(),
+       "--mirrored-peer", "twice=" + peer.path().string(), "--out", out / "new"});
   Rows expected{"sequential-read tcp 0", "random-read tcp 0"};
   const std::vector<std::string> everywhere{"sequential-write", "sequential-read", "random-write",
                                             "random-read",      "create",          "delete"};
@@ -80,7 +80,7 @@ TEST_CASE("adios bench compares every system, judges the targets, and saves what
   CHECK(std::filesystem::is_empty(peer.path()));
 
   CHECK(report.at("targets").size() == (skips(report, "mount") ? 10 : 17));
-  for (const auto& target : report.at("targets")) CHECK(target.at("ratio").get<double>() > 0);
+  for (const auto& target : report.at("targets")) CHECK(target.at("ratio") > 0);
   CHECK(nlohmann::json::parse(std::ifstream(out / "new/results.json")) == report);
   CHECK(std::filesystem::file_size(out / "new/results.txt") > 0);
   CHECK(test::run({"sh", "-c", "xmllint --noout \"$0\"/*.svg", out / "new"}).status == 0);
@@ -182,7 +182,7 @@ TEST_CASE("an untar that gives one wrong byte fails the benchmark") {
   std::filesystem::permissions(tools / "tar", std::filesystem::perms::owner_all);
   const test::Outcome outcome =
       test::run({"adios", "bench", "--size", "1M", "--servers", "1", "--workload", "untar"}, "",
-                {{"TMPDIR", folder.path()}, {"PATH", tools.path() + ":/usr/bin:/bin"}});
+                {{"TMPDIR", folder.path()}, {"PATH", tools.path().string() + ":/usr/bin:/bin"}});
   CHECK(outcome.status == 1);
   CHECK_THAT(outcome.err, Contains("f3 holds wrong bytes"));
   CHECK(std::filesystem::is_empty(folder.path()));

@@ -180,7 +180,7 @@ class Soak {
 
   void report() const {
     const Tallies& tallies = board_->tallies;
-    const double seconds = (now() - began_) / 1.0s;
+    const double seconds = std::chrono::duration<double>(now() - began_).count();
     fmt::print("soak: {:.0f} s, {:.2f} cores: {} operations, {} MiB written, {} MiB compared\n",
                seconds, processor_seconds_ / seconds, tallies.operations.load(),
                tallies.written_bytes / kMiB, tallies.compared_bytes / kMiB);
