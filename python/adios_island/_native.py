@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+from collections import defaultdict
 from ctypes import POINTER, c_char_p, c_int, c_int64, c_uint32, c_uint64, c_void_p
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ class Info(ctypes.Structure):
     ]
 
 
-_Visitor = ctypes.CFUNCTYPE(c_int, c_char_p, c_int, c_void_p)
+_Visitor = ctypes.CFUNCTYPE(c_int, c_char_p)  # Its further arguments are not needed.
 _ARGUMENTS: dict[str, list[Any]] = {
     "Connect": [c_char_p, c_char_p, c_int, POINTER(c_int)],
     "Disconnect": [c_int],
@@ -111,11 +112,8 @@ def call_on(path: str, name: str, *arguments: object) -> None:
 
 
 def names_in(path: str) -> list[str]:
-    names: list[bytes] = []
-
-    def visit(name: bytes, kind: int, context: object) -> int:
-        names.append(name)
-        return 0
-
-    call_on(path, "Dir_list", _Visitor(visit), None)
+    # The visitor notes a name and returns 0, and runs no Python code: a Ctrl-C would be raised in
+    # that, and ctypes would drop both it and the name.
+    names: defaultdict[bytes, int] = defaultdict(int)
+    call_on(path, "Dir_list", _Visitor(names.__getitem__), None)
     return [os.fsdecode(name) for name in names]

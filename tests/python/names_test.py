@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import shutil
+import signal
 import time
 import unittest
 from pathlib import Path
@@ -99,6 +100,16 @@ class Names(IslandCase):
         for root in ("", "adios:///", self.dir + "/.."):
             self.assertRaises(PermissionError, self.fs.rm, root, recursive=True)
         self.assertEqual(self.fs.cat(self.dir + "/**/f"), {self.dir + "/kept/f": b"x"})
+
+    def test_an_interrupt_during_a_listing_is_not_lost(self) -> None:
+        self.fs.touch(self.dir + "/f")
+        before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+        self.addCleanup(signal.signal, signal.SIGALRM, before)
+        for microseconds in range(10, 400, 10):
+            with self.assertRaises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, microseconds / 1e6)
+                for _ in range(10_000):
+                    self.assertEqual(self.fs.ls(self.dir, detail=False), [self.dir + "/f"])
 
     def test_errors_are_those_of_a_local_disk(self) -> None:
         fs, top = self.fs, self.dir
