@@ -3,7 +3,6 @@ project(AdiosIsland VERSION 0.1.0 LANGUAGES C CXX
         DESCRIPTION "Parallel file system with no metadata master")
 
 option(ADIOS_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
-option(ADIOS_INSTALL "Make the rules for installing" ${PROJECT_IS_TOP_LEVEL})
 set(ADIOS_WITH_MPI AUTO CACHE STRING "Build the parts that use MPI: ON, OFF, or AUTO for if found")
 set(ADIOS_WITH_FUSE AUTO CACHE STRING "Build \"adios mount\": ON, OFF, or AUTO for if found")
 option(ADIOS_WERROR "Treat compiler warnings as errors" OFF)
@@ -16,10 +15,13 @@ include(cmake/Targets.cmake)
 foreach(folder common xdgdl conf fragmenter comm diskmgr directory server libclient bench tools)
   add_subdirectory(${folder})
 endforeach()
-add_subdirectory(python)
 
-if(ADIOS_INSTALL)
+if(PROJECT_IS_TOP_LEVEL)
+  add_subdirectory(python)
   add_subdirectory(packaging)
+else()
+  # A parent project builds only what it links.
+  set_property(DIRECTORY PROPERTY EXCLUDE_FROM_ALL TRUE)
 endif()
 
 if(ADIOS_BUILD_TESTS)

@@ -11,7 +11,7 @@ namespace adios {
 /// libadios-island-mpi exports one of these. Each interface's library has a client of its own, and
 /// looks it up by name, so all of them reach the job's servers.
 struct JobTransport {
-  static constexpr const char* kSymbol = "ADIOS_MPI_transport";
+  static constexpr const char* kSymbol = "ADIOS_Private_transport";
 
   /// The rest may be used only by a client of the same version.
   const char* version;

@@ -1,7 +1,9 @@
 # find_package(AdiosIsland [COMPONENTS mpi]) gives AdiosIsland::NAME for each library, and the
 # program AdiosIsland::adios. The component asks for the libraries that use MPI, and finds MPI too.
 include(CMakeFindDependencyMacro)
-include(${CMAKE_CURRENT_LIST_DIR}/AdiosIslandTargets.cmake)
+# Found through the link /lib, the prefix would seem to be /.
+get_filename_component(_adios_folder "${CMAKE_CURRENT_LIST_DIR}" REALPATH)
+include("${_adios_folder}/AdiosIslandTargets.cmake")
 
 foreach(_adios_component IN LISTS AdiosIsland_FIND_COMPONENTS)
   if(_adios_component STREQUAL "mpi" AND TARGET AdiosIsland::adios-island-mpi)

@@ -1,9 +1,17 @@
-# What is installed, and where. Every path from one part to another is relative.
+# What is installed, and where. The parts find each other by relative paths.
 include(GNUInstallDirs)
 include(CMakePackageConfigHelpers)
 
 # All that "cmake --install" needs to have been built.
 add_custom_target(adios_product ALL)
+
+# A target is linked once, as it is installed. It finds what it needs from outside the system's
+# folders, such as a cluster's MPI, where that was at the build.
+function(adios_ship target)
+  set_target_properties(${target} PROPERTIES
+                        BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH_USE_LINK_PATH ON)
+  add_dependencies(adios_product ${target})
+endfunction()
 
 # Libraries and headers
 set(pkgconfig ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig)
@@ -17,18 +25,24 @@ foreach(library ${libraries})
   configure_file(library.pc.in ${library}.pc @ONLY)
   install(FILES ${CMAKE_CURRENT_BINARY_DIR}/${library}.pc
           DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
-  add_dependencies(adios_product ${library})
+  adios_ship(${library})
 endforeach()
 
 # Programs find each other side by side, in a folder among the libraries, whose name tools/run.cpp
 # and libclient/preload/process.cpp know. Those that people run have a link in bin.
 set(programs ${CMAKE_INSTALL_LIBDIR}/adios-island)
 install(TARGETS adios EXPORT AdiosIsland DESTINATION ${programs})
+adios_ship(adios)
 foreach(program ad_serv ad_agent ad_supervisor ad_checkpoint ad_transfer ad_elements)
   if(TARGET ${program})
-    set_property(TARGET ${program} APPEND PROPERTY INSTALL_RPATH $ORIGIN/..)
     install(TARGETS ${program} DESTINATION ${programs})
-    add_dependencies(adios_product ${program})
+    adios_ship(${program})
+  endif()
+endforeach()
+# These link our libraries: in the first folder where they are built, in the second once installed.
+foreach(program ad_transfer ad_elements)
+  if(TARGET ${program})
+    set_property(TARGET ${program} APPEND PROPERTY INSTALL_RPATH $ORIGIN/../lib $ORIGIN/..)
   endif()
 endforeach()
 
@@ -67,8 +81,17 @@ install(FILES ${PROJECT_SOURCE_DIR}/README.md ${PROJECT_SOURCE_DIR}/LICENSE
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/docs ${PROJECT_SOURCE_DIR}/examples
         DESTINATION ${documents} PATTERN CMakeLists.txt EXCLUDE)
 
-# systemd looks in lib, whatever the folder of the libraries is called.
-install(FILES adios-server@.service DESTINATION lib/systemd/system)
+# systemd looks in lib, whatever the folder of the libraries is called. The unit holds the one
+# absolute path, and the prefix is known only while installing.
+install(CODE "set(template [[${CMAKE_CURRENT_SOURCE_DIR}/adios-server.service.in]])
+              set(bin [[${CMAKE_INSTALL_BINDIR}]])")
+install(CODE [[
+  get_filename_component(prefix "${CMAKE_INSTALL_PREFIX}/" ABSOLUTE)
+  get_filename_component(server "${bin}/ad_serv" ABSOLUTE BASE_DIR "${prefix}")
+  set(unit "${prefix}/lib/systemd/system/adios-server@.service")
+  configure_file("${template}" "$ENV{DESTDIR}${unit}" @ONLY NO_SOURCE_PERMISSIONS)
+  list(APPEND CMAKE_INSTALL_MANIFEST_FILES "${unit}")
+]])
 install(FILES sysusers.conf RENAME adios-island.conf DESTINATION lib/sysusers.d)
 
 # find_package(AdiosIsland)
@@ -79,6 +102,4 @@ write_basic_package_version_file(AdiosIslandConfigVersion.cmake COMPATIBILITY Sa
 install(FILES AdiosIslandConfig.cmake ${CMAKE_CURRENT_BINARY_DIR}/AdiosIslandConfigVersion.cmake
         DESTINATION ${package})
 
-if(PROJECT_IS_TOP_LEVEL)
-  include(debian/Package.cmake)
-endif()
+include(debian/Package.cmake)

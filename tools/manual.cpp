@@ -140,7 +140,9 @@ std::string manual_page(const Command& program) {
       program.name, ADIOS_VERSION, roff(program.summary), roff_usage(program.name, program),
       roff_example(program), roff_options(options_of(program)));
   page += roff_options({{.names = "-h,--help", .help = "Print the options and an example"},
-                        {.names = "--version", .help = "Print the version"}});
+                        {.names = "--version", .help = "Print the version"},
+                        {.names = "--manual", .help = "Print this page, in roff"},
+                        {.names = "--completion", .help = "Print the completion script for bash"}});
   if (!program.children.empty()) page += ".SH COMMANDS\n" + roff_children(program.name, program);
   return page.append(kManualEnd);
 }

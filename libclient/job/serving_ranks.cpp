@@ -271,7 +271,7 @@ Result<> initialize(MPI_Comm comm, const char* folder, int role, MPI_Comm* app) 
 }  // namespace
 }  // namespace adios::job
 
-extern "C" [[gnu::visibility("default")]] const adios::JobTransport ADIOS_MPI_transport{
+extern "C" [[gnu::visibility("default")]] const adios::JobTransport ADIOS_Private_transport{
     ADIOS_VERSION, adios::job::transport_to};
 
 int ADIOS_MPI_Init(MPI_Comm comm, const char* folder, int role, MPI_Comm* app) {

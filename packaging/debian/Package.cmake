@@ -4,7 +4,8 @@ set(CPACK_PACKAGE_NAME adios-island)
 set(CPACK_PACKAGE_CONTACT "The ADIOS Island maintainers" CACHE STRING "The package's maintainer")
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
 "ADIOS Island joins the disks of Linux machines into one store. This package
-holds the server, the commands, the libraries and their headers.")
+holds the server, the commands, the libraries with their headers, and the
+Python package.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION net)
 set(CPACK_STRIP_FILES ON)
@@ -22,6 +23,7 @@ if(MPI_C_FOUND)
   list(APPEND recommended openmpi-bin)
 endif()
 list(JOIN recommended ", " CPACK_DEBIAN_PACKAGE_RECOMMENDS)
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS python3-fsspec)
 
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")

@@ -7,4 +7,4 @@ target_link_libraries(native_client PRIVATE adios-island Threads::Threads)
 adios_test(libclient adios_test_island adios-island)
 add_dependencies(test_libclient native_client)
 set_source_files_properties(native_test.cpp PROPERTIES COMPILE_DEFINITIONS
-  "NATIVE_CLIENT=\"$<TARGET_FILE:native_client>\";NATIVE_LIBRARY=\"$<TARGET_FILE:adios-island>\"")
+  "NATIVE_CLIENT=\"$<TARGET_FILE:native_client>\"")

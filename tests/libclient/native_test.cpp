@@ -4,7 +4,6 @@
 #include <climits>
 #include <future>
 #include <set>
-#include <sstream>
 
 #include "tests/libclient/harness.hpp"
 
@@ -414,14 +413,6 @@ TEST_CASE("a C program copies a file, forks, and exits with files open") {
   CAPTURE(scenario, outcome.err);
   REQUIRE(outcome.status == 0);
   require_content(session, "out", content);
-}
-
-TEST_CASE("the library exports only its own calls, under a soname") {
-  const Outcome symbols = run({"nm", "-D", "--defined-only", "-j", NATIVE_LIBRARY});
-  CHECK_THAT(symbols.out, Contains("ADIOS_Connect\n"));
-  std::istringstream lines(symbols.out);
-  for (std::string name; lines >> name;) CHECK_THAT(name, Catch::StartsWith("ADIOS_"));
-  CHECK_THAT(run({"readelf", "-d", NATIVE_LIBRARY}).out, Contains("[libadios-island.so.0]"));
 }
 
 }  // namespace

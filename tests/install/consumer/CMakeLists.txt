@@ -1,0 +1,25 @@
+# A project of its own. The tests copy it elsewhere, with its sources from examples/ and the README.
+cmake_minimum_required(VERSION 3.25)
+project(Consumer C CXX)
+set(CMAKE_CXX_STANDARD 20)
+
+function(add_program name source library)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE AdiosIsland::${library})
+endfunction()
+
+if(REPOSITORY)
+  include(FetchContent)
+  FetchContent_Declare(AdiosIsland GIT_REPOSITORY ${REPOSITORY} GIT_TAG ${COMMIT})
+  FetchContent_MakeAvailable(AdiosIsland)
+else()
+  find_package(AdiosIsland 0.1 REQUIRED ${COMPONENTS})
+  add_program(hello_embedded hello.c adios-island-embedded)
+  add_program(frames frames.c adios-island-bpfs)
+  if(AdiosIsland_mpi_FOUND)
+    add_program(serving_ranks serving_ranks.c adios-island-mpi)
+  endif()
+endif()
+
+add_program(hello hello.c adios-island)
+add_program(readme readme.cpp adios-island)
