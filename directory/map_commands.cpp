@@ -118,6 +118,7 @@ Result<> check_default(const Roster& roster, const Placement& placement) {
   }
   if (!placement.layout.slots.empty()) return check_layout(roster, placement.layout);
   Layout widest = placement.layout;
+  if (widest.stripe_bytes == 0) widest.stripe_bytes = 1;  // Each new file brings its own size.
   const size_t width = placement.width != 0 ? placement.width : kMaxSlots;
   for (const DeviceId device : choose_devices(roster.map(), 0, std::min(width, kMaxSlots),
                                               [](ServerId, DeviceId) { return true; })) {

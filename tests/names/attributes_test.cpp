@@ -209,6 +209,22 @@ TEST_CASE("extended attributes keep their values, their limits and their permiss
   CHECK(rows == "ax");
 }
 
+TEST_CASE("a directory's default may leave the size of the stripes to the island") {
+  const TestIsland island(3);
+  const SessionPtr session = island.connect({{"layout.stripe", "8k"}});
+  const auto layout_under = [&](const std::string& directory, const Distribution& given) {
+    must(make_directory(*session, directory));
+    must(set_default_layout(*session, directory, given));
+    put(session, directory + "/f", {});
+    Layout got = layout_at(*session, directory + "/f");
+    CHECK(got.stripe_bytes == 8 * kKiB);
+    return got;
+  };
+  CHECK(layout_under("/copies", {.copies = 2}).slots.at(0).devices.size() == 2);
+  CHECK(layout_under("/width", {.width = 2}).slots.size() == 2);
+  CHECK(layout_under("/seed", {.seed = 7}).seed == 7);
+}
+
 TEST_CASE("a directory's default layout goes to new files and subdirectories") {
   const TestIsland island(3, 2);
   const SessionPtr session = island.connect({{"layout.stripe", "8k"}});
