@@ -6,8 +6,14 @@
 #include <strings.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <cstring>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <thread>
 
+#include "comm/signals_blocked.hpp"
 #include "common/machine.hpp"
 
 namespace adios {
@@ -28,6 +34,7 @@ Result<SocketAddresses> look_up(const char* host, uint16_t port, int flags = 0) 
   const addrinfo hints{.ai_flags = flags | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* first = nullptr;
   const int status = ::getaddrinfo(host, std::to_string(port).c_str(), &hints, &first);
+  if (status == EAI_SYSTEM) return from_errno(errno, "cannot look up host");
   if (status != 0) return fail(Code::kConfig, "cannot look up host: {}", ::gai_strerror(status));
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> list(first, ::freeaddrinfo);
   SocketAddresses found;
@@ -82,29 +89,66 @@ bool is_this_host(const SocketAddress& address) {
   return false;
 }
 
+struct Resolver::Shared {
+  static constexpr size_t kMostThreads = 16;
+
+  explicit Shared(Loop& its_loop) : loop(&its_loop) {}
+
+  /// With the lock held.
+  void answer(const Address& address, const Result<SocketAddresses>& found) {
+    const auto entry = waiting.extract(address);
+    if (!entry) return;
+    for (Callback<SocketAddresses>& done : entry.mapped()) {
+      loop->post([done = std::move(done), found] { done(found); });
+    }
+  }
+
+  void work() {
+    std::unique_lock lock(mutex);
+    while (!unstarted.empty()) {
+      const Address address = std::move(unstarted.front());
+      unstarted.pop_front();
+      lock.unlock();
+      const Result<SocketAddresses> found = look_up(address.host.c_str(), address.port);
+      lock.lock();
+      answer(address, found);
+    }
+    --threads;
+  }
+
+  std::mutex mutex;
+  Loop* loop;  ///< May be gone once no one is `waiting`.
+  std::map<Address, std::vector<Callback<SocketAddresses>>> waiting;
+  std::deque<Address> unstarted;
+  size_t threads = 0;
+};
+
+Resolver::Resolver(Loop& loop) : shared_(std::make_shared<Shared>(loop)) {}
+
+Resolver::~Resolver() {
+  const std::lock_guard lock(shared_->mutex);
+  shared_->waiting.clear();
+  shared_->unstarted.clear();
+}
+
 void Resolver::find(const Address& address, Callback<SocketAddresses> done) {
-  Result<SocketAddresses> numeric = look_up(address.host.c_str(), address.port, AI_NUMERICHOST);
-  if (numeric) return done(std::move(numeric));
-  const auto [entry, is_new] = waiting_.try_emplace(address);
+  const Result<SocketAddresses> numeric =
+      look_up(address.host.c_str(), address.port, AI_NUMERICHOST);
+  const std::lock_guard lock(shared_->mutex);
+  const auto [entry, is_new] = shared_->waiting.try_emplace(address);
   entry->second.push_back(std::move(done));
-  if (is_new) unstarted_.push_back(address);
-  start_next();
-}
-
-void Resolver::start_next() {
-  if (unstarted_.empty() || waiting_.size() - unstarted_.size() == kMostAtOnce) return;
-  reactor_.offload([&reactor = reactor_, address = unstarted_.front(), weak = weak_from_this()] {
-    reactor.post([weak, address, found = look_up(address.host.c_str(), address.port)] {
-      if (const auto self = weak.lock()) self->finish(address, found);
-    });
-  });
-  unstarted_.pop_front();
-}
-
-void Resolver::finish(const Address& address, const Result<SocketAddresses>& found) {
-  const auto entry = waiting_.extract(address);
-  start_next();
-  for (const Callback<SocketAddresses>& done : entry.mapped()) done(found);
+  if (numeric) return shared_->answer(address, numeric);
+  if (!is_new) return;
+  try {
+    if (shared_->threads < Shared::kMostThreads) {
+      const SignalsBlocked blocked;
+      std::thread([shared = shared_] { shared->work(); }).detach();
+      ++shared_->threads;
+    }
+    shared_->unstarted.push_back(address);
+  } catch (const std::system_error& error) {
+    shared_->answer(address, from_errno(error.code().value(), "no thread to look up the host"));
+  }
 }
 
 }  // namespace adios

@@ -4,6 +4,7 @@
 #include <sys/un.h>
 
 #include <cerrno>
+#include <deque>
 #include <list>
 
 #include "comm/resolver.hpp"
@@ -52,30 +53,17 @@ UniqueFd open_socket(int family) {
 /// Tries the addresses of a host in turn, and takes the first that answers. Its link owns it.
 class Dial : public std::enable_shared_from_this<Dial> {
  public:
-  Dial(Reactor& reactor, std::shared_ptr<Resolver> resolver, SocketLink& link, Address address,
-       bool unix_sockets)
+  Dial(Reactor& reactor, SocketLink& link, Address address, bool unix_sockets)
       : reactor_(reactor),
-        resolver_(std::move(resolver)),
         link_(link),
         address_(std::move(address)),
         unix_sockets_(unix_sockets),
-        silence_(reactor, [this] {
-          const auto self = shared_from_this();
-          try_next();
-        }) {}
-
-  void begin() {
-    resolver_->find(address_, [weak = weak_from_this()](Result<SocketAddresses> found) {
-      if (const auto self = weak.lock()) self->resolved(std::move(found));
-    });
-  }
-
- private:
-  using Attempts = std::list<std::unique_ptr<WatchedFd>>;
-
-  /// An address that is silent for this long keeps its chance while the next is tried. It is well
-  /// below the time after which a server counts as down.
-  static constexpr std::chrono::milliseconds kHeadStart{100};
+        silence_(reactor,
+                 [this] {
+                   const auto self = shared_from_this();
+                   try_next();
+                 }),
+        last_chance_(reactor, [this] { give_up(ECONNREFUSED); }) {}
 
   void resolved(Result<SocketAddresses> found) {
     if (!found) return link_.attach(Error{Code::kUnreachable, found.error().message});
@@ -85,6 +73,16 @@ class Dial : public std::enable_shared_from_this<Dial> {
     }
     try_next();
   }
+
+ private:
+  using Attempts = std::list<std::unique_ptr<WatchedFd>>;
+
+  /// An address that is silent for this long keeps its chance while the next is tried. It is well
+  /// below the time after which a server counts as down.
+  static constexpr std::chrono::milliseconds kHeadStart{100};
+  /// A refusal says that the host is there and its server is not. To wait long for its silent
+  /// addresses then would hide that, and the server's return as well.
+  static constexpr std::chrono::milliseconds kLastChance{200};
 
   void try_next() {
     while (next_ < candidates_.size()) {
@@ -99,11 +97,16 @@ class Dial : public std::enable_shared_from_this<Dial> {
       Result<std::unique_ptr<WatchedFd>> socket = reactor_.adopt(std::move(fd));
       if (!socket) return link_.attach(Error{Code::kUnreachable, socket.error().message});
       const auto attempt = attempts_.insert(attempts_.end(), std::move(socket).take());
-      if (next_ < candidates_.size()) silence_.restart(kHeadStart);
-      return (*attempt)->when_writable([this, attempt] { settled(attempt); });
+      (*attempt)->when_writable([this, attempt] { settled(attempt); });
+      if (next_ < candidates_.size()) return silence_.restart(kHeadStart);
     }
-    if (!attempts_.empty()) return;
-    link_.attach(Error{Code::kUnreachable, from_errno(last_errno_, "cannot connect").message});
+    if (attempts_.empty()) return give_up(last_errno_);
+    if (was_refused_) last_chance_.restart(kLastChance);
+  }
+
+  void give_up(int number) {
+    const auto self = shared_from_this();
+    link_.attach(Error{Code::kUnreachable, from_errno(number, "cannot connect").message});
   }
 
   void settled(Attempts::iterator attempt) {
@@ -113,12 +116,12 @@ class Dial : public std::enable_shared_from_this<Dial> {
     if (::getsockopt((*attempt)->fd(), SOL_SOCKET, SO_ERROR, &number, &size) != 0) number = errno;
     if (number == 0) return link_.attach(std::move(*attempt));
     last_errno_ = number;
+    was_refused_ |= number == ECONNREFUSED;
     attempts_.erase(attempt);
     try_next();
   }
 
   Reactor& reactor_;
-  std::shared_ptr<Resolver> resolver_;
   SocketLink& link_;
   Address address_;
   bool unix_sockets_;
@@ -126,7 +129,9 @@ class Dial : public std::enable_shared_from_this<Dial> {
   size_t next_ = 0;
   Attempts attempts_;
   int last_errno_ = EHOSTUNREACH;
+  bool was_refused_ = false;
   StallTimer silence_;
+  StallTimer last_chance_;
 };
 
 class SocketListener final : public Listener {
@@ -222,9 +227,7 @@ Result<std::unique_ptr<Listener>> listen_on(Reactor& reactor, const Address& add
 class SocketTransport final : public Transport {
  public:
   SocketTransport(Reactor& reactor, bool unix_sockets)
-      : reactor_(reactor),
-        resolver_(std::make_shared<Resolver>(reactor)),
-        unix_sockets_(unix_sockets) {}
+      : reactor_(reactor), resolver_(reactor), unix_sockets_(unix_sockets) {}
 
   Result<std::unique_ptr<Listener>> listen(const Address& address, Accept accept) override {
     const auto link_up = [&reactor = reactor_,
@@ -238,17 +241,17 @@ class SocketTransport final : public Transport {
 
   LinkPtr dial(const Address& address) override {
     const auto link = std::make_shared<SocketLink>(reactor_);
-    const auto dial = std::make_shared<Dial>(reactor_, resolver_, *link, address, unix_sockets_);
+    const auto dial = std::make_shared<Dial>(reactor_, *link, address, unix_sockets_);
     link->await(dial);
-    reactor_.post([weak = std::weak_ptr(dial)] {
-      if (const auto wanted = weak.lock()) wanted->begin();
+    resolver_.find(address, [weak = std::weak_ptr(dial)](Result<SocketAddresses> found) {
+      if (const auto wanted = weak.lock()) wanted->resolved(std::move(found));
     });
     return link;
   }
 
  private:
   Reactor& reactor_;
-  std::shared_ptr<Resolver> resolver_;
+  Resolver resolver_;
   bool unix_sockets_;
 };
 

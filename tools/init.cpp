@@ -49,8 +49,9 @@ Result<std::vector<ServerEntry>> planned_servers(const Arguments& arguments) {
     server.address = ADIOS_TRY(parse_address(operand));
     const std::string& host = server.address.host;
     if (!hosts.insert(host).second) return fail(Code::kInvalid, "host {} is named twice", host);
-    const bool is_loopback = host == "localhost" || host == "::1" || host.starts_with("127.");
-    if (is_loopback && arguments.operands.size() > 2) {
+    const bool means_self = host == "localhost" || host == "::1" || host.starts_with("127.") ||
+                            host == "0.0.0.0" || host == "::";
+    if (means_self && arguments.operands.size() > 2) {
       return fail(Code::kInvalid, "the other hosts cannot reach {}; give that host's name", host);
     }
     servers.push_back(server);

@@ -31,7 +31,7 @@ blocks() {
   awk -v heading="## $1" '/^## / { here = $0 == heading }
     here && /^```$/ && inside { inside = 0; printf "%c", 0 }
     inside { print }
-    here && /^```sh$/ { inside = 1 }' /opt/page.md
+    here && /^```sh$/ { inside = 1 }' /opt/deploy.md
 }
 
 # follow HEADING: each block is a login of its own. Even an && list that fails ends it.
@@ -54,13 +54,14 @@ await() {
 
 # refused HOST COMMAND...: it fails for want of servers, and prints no result.
 refused() {
-  if ssh "$@" >/opt/printed 2>/opt/said; then return 1; fi
-  cat /opt/said
-  [[ ! -s /opt/printed ]] && grep -qE 'majority|no answer|no connection|no leader|timed out' /opt/said
+  local said printed=/opt/printed.$BASHPID
+  if said=$(ssh "$@" 2>&1 >"$printed"); then return 1; fi
+  echo "$said"
+  [[ ! -s $printed && $said =~ majority|no\ (answer|connection|leader)|timed\ out ]]
 }
 
 logged() { grep -qs "$2" "/opt/hosts/$1/run/journal"; }
-all_up() { [[ $(ssh desk adios status | grep -cE '^node[123] .* up') == 3 ]]; }
+all_up() { [[ $(ssh desk adios status --json | grep -c '"up": true') == 3 ]]; }
 service() { ssh "$1" sudo systemctl "${@:2}" "adios-server@$1"; }
 
 # The model: $desk/kept holds each file whose write was acknowledged.
@@ -120,25 +121,29 @@ name_node3 /opt/hosts/*/etc/hosts
 for n in 1 2 3; do await logged "node$n" 'serving island lab'; done
 follow "Let users in"
 all_up
-[[ $(stat -c %u "/proc/$(ssh desk adios status | awk '$1 == "node1" { print $4 }')") == 901 ]]
+[[ $(as_root node1 stat -c '%U %a' /srv/disk1/adios/identity) == "adios 6"[04]0 ]]
 mkdir "$desk/kept"
 ssh desk adios mkdir adios:/alice/kept
-keep first 2M
+keep first 512K
 all_is_kept node1
 
 step "a partition"
 cut_off() {
-  drop node3 partition 'iif eth0 meta l4proto tcp'
+  drop node3 partition 'iif eth0 meta l4proto 6' # TCP
   for host in desk node1 node2; do drop "$host" partition 'ip saddr 10.77.0.3' 'ip6 saddr fd77::3'; done
-  keep during 1M
+  keep during 400K
 }
 while_writing cut_off
-head -c 1M /dev/urandom >"$desk/patch"
+head -c 400K /dev/urandom >"$desk/patch"
 ssh desk adios run -- dd if=patch of=/adios/alice/kept/first bs=1M conv=notrunc,fsync status=none
 dd if="$desk/patch" of="$desk/kept/first" conv=notrunc status=none
-refused node3 sudo adios --timeout 2s mkdir adios:/minority
-refused node3 sudo adios --timeout 2s cat adios:/alice/kept/first
+refused node3 sudo adios --timeout 2s mkdir adios:/minority &
+change=$!
+refused node3 sudo adios --timeout 2s cat adios:/alice/kept/first &
+stale_read=$!
 all_is_kept desk
+wait "$change"
+wait "$stale_read"
 # Such a connection would stay silent long after the partition has healed.
 none_stuck() { as_root "$1" ss -Htn state established | awk '$2 > 0 && /fd77::3|10.77.0.3/ { exit 1 }'; }
 for n in 1 2 3; do await none_stuck "node$n"; done
@@ -158,23 +163,28 @@ all_is_kept node3
 step "a name server that never answers holds up only the name that needs it"
 sed -i '/node3/d' /opt/hosts/node1/etc/hosts
 sed -i 's/hosts: files/& dns/' /opt/hosts/node1/etc/nsswitch.conf
-printf 'nameserver 10.77.0.100\noptions timeout:30\n' >/opt/hosts/node1/etc/resolv.conf
+printf 'nameserver 10.77.0.100\noptions timeout:30 attempts:5\n' >/opt/hosts/node1/etc/resolv.conf
 service node1 start
 node1_dials_node2() { as_root node1 ss -Htn state established dst '[fd77::2]:7701' | grep -q .; }
 await node1_dials_node2
 service node2 restart
 await node1_dials_node2
 name_node3 /opt/hosts/node1/etc/hosts
-service node1 kill --signal=KILL
-service node1 start
+# Nor does the server's end wait for it.
+as_root node1 ss -Hun dst 10.77.0.100:53 | grep -q .
+service node1 restart
 ssh desk adios heal --wait
 
 step "a disk fails"
 rm -r /opt/hosts/node2/srv/disk0/adios
 follow "Replace a disk"
 service node3 stop
+# Its silent address must not hide that the other one refuses.
+is_refused() { ssh desk adios status | grep '^node3 .*Connection refused'; }
+await is_refused
 all_is_kept desk
 service node3 start
+await all_up
 
 if (exec 3<>/dev/fuse) 2>/dev/null; then
   follow "Mount"
@@ -189,8 +199,11 @@ else
 fi
 
 follow "Back up the whole island"
+await all_up
 ssh desk "adios rm adios:/alice/kept/first && adios cp patch adios:/alice/kept/later"
 follow "Restore the whole island"
+await all_up
+ssh desk sudo adios fsck
 all_is_kept desk
 
 while_writing follow "Upgrade"
@@ -199,5 +212,5 @@ all_is_kept desk
 ssh desk "sudo adios fsck && adios scrub"
 
 step "no section of the page was left out"
-diff <(awk '/^## / { heading = substr($0, 4) } /^```sh$/ { print heading }' /opt/page.md | sort -u) \
+diff <(awk '/^## / { heading = substr($0, 4) } /^```sh$/ { print heading }' /opt/deploy.md | sort -u) \
   <(sort /opt/followed)

@@ -5,19 +5,19 @@
 # make_world BUILD_FOLDER SOURCE_FOLDER
 # Other users may be unable to enter the checkout, so what they need goes to /opt.
 make_world() {
-  local name
-  # Either folder may lie below a mount point of this function.
+  local name build source
+  # Either folder may lie below /opt.
   exec {build}<"$1" {source}<"$2"
   mount -t tmpfs -o mode=755 tmpfs /opt
-  mkdir /opt/{build,stand-ins,hosts}
-  mount --no-canonicalize --bind "/proc/self/fd/$build" /opt/build
-  install "/proc/self/fd/$source/tests/deploy/stand_in.sh" /opt/stand_in.sh
-  install "/proc/self/fd/$source/docs/deploy.md" /opt/page.md
+  mkdir /opt/{bin,lib,stand-ins,hosts}
+  install "/proc/$$/fd/$build"/bin/{adios,ad_serv,ad_agent} /opt/bin
+  install "/proc/$$/fd/$build/lib/libadfsinvoke.so" /opt/lib
+  install "/proc/$$/fd/$source"/{tests/deploy/stand_in.sh,docs/deploy.md,packaging/adios-server@.service} /opt
   exec {build}<&- {source}<&-
   for name in ssh scp sudo login apt-get systemctl; do
     ln -s ../stand_in.sh "/opt/stand-ins/$name"
   done
-  PATH=/opt/stand-ins:/opt/build/bin:/usr/sbin:/usr/bin:/sbin:/bin
+  PATH=/opt/stand-ins:/opt/bin:/usr/sbin:/usr/bin:/sbin:/bin
   cd /opt || return
   ip link add switch up type bridge mcast_snooping 0
 }
@@ -28,10 +28,10 @@ as_root() { nsenter --target "$(<"/opt/hosts/$1.pid")" --mount --net --uts "${@:
 # make_host NAME NUMBER: at 10.77.0.NUMBER and fd77::NUMBER. Its files lie in /opt/hosts/NAME.
 make_host() {
   local root=/opt/hosts/$1 folder pid
-  mkdir -p "$root"/{etc,srv/disk{0,1},home/alice,mnt,run,tmp}
+  mkdir -p "$root"/{etc,srv/disk{0,1},home/{alice,root},mnt,run,tmp}
   chown 1001:1001 "$root/home/alice"
   chmod 1777 "$root/tmp"
-  cp -a /etc/{alternatives,ld.so.cache} "$root/etc"
+  cp -rP /etc/{alternatives,ld.so.cache} "$root/etc"
   printf '%s:x:%s:%s::/:/bin/bash\n' root 0 0 adios 901 901 alice 1001 1001 >"$root/etc/passwd"
   printf '%s:x:%s:\n' root 0 adios 901 alice 1001 >"$root/etc/group"
   printf '%s: files\n' passwd group hosts >"$root/etc/nsswitch.conf"

@@ -3,34 +3,38 @@
 # It acts as the program by whose name it is called.
 set -euo pipefail
 
+unit() { sed -n "s/^$1=//p" /opt/adios-server@.service | grep .; }
+
+# As the unit says, in a process group of its own. It does not wait until the server listens.
 start_server() {
-  local state=/run/adios-server@$1
-  : >"$state.starts"
-  # As the unit does, it starts a server again that fails.
+  local command
+  [[ $(unit Type) == exec && $(unit Restart) == on-failure ]]
+  read -ra command < <(unit ExecStart)
+  set -m
   (
-    cd /
-    until echo "$BASHPID" >"$state.keeper" && echo >>"$state.starts" &&
-      setpriv --reuid=adios --regid=adios --init-groups --inh-caps=-all ad_serv --name "$1"; do
+    set +m
+    umask "$(unit UMask)"
+    until env -i -C / "PATH=$PATH" setpriv "--reuid=$(unit User)" "--regid=$(unit Group)" --init-groups \
+      --inh-caps=-all --bounding-set=-all --no-new-privs "${command[@]//%i/$1}"; do
       sleep 0.2
     done
   ) </dev/null &>>/run/journal &
-  until [[ -n $(ss -Hltn 'sport = 7701') ]] || (($(wc -l <"$state.starts") > 1)); do sleep 0.02; done
+  echo $! >"/run/$1.group"
 }
 
-# stop_server NAME SIGNAL
+# Fails where systemd would lose patience.
 stop_server() {
-  local keeper servers
-  keeper=$(<"/run/adios-server@$1.keeper")
-  servers=$(<"/proc/$keeper/task/$keeper/children")
-  kill -KILL "$keeper"
-  for server in $servers; do
-    kill "-$2" "$server"
-    while [[ -e /proc/$server ]]; do sleep 0.02; done
+  local group deadline=$((SECONDS + 60))
+  group=$(<"/run/$1.group")
+  kill -TERM -- "-$group"
+  while kill -0 -- "-$group" 2>/dev/null; do
+    ((SECONDS < deadline))
+    sleep 0.02
   done
 }
 
 case ${0##*/} in
-  sudo) exec setpriv --reuid=0 --regid=0 --clear-groups "$@" ;;
+  sudo) exec setpriv --reuid=0 --regid=0 --clear-groups env HOME=/home/root "$@" ;;
   # The user keeps only the capabilities that the stand-in for sudo needs.
   login)
     exec setpriv --reuid=alice --regid=alice --init-groups --inh-caps=-all,+setuid,+setgid \
@@ -44,9 +48,11 @@ case ${0##*/} in
     name=${!#} && name=${name#*@}
     case ${*:1:$#-1} in
       start | "enable --now") start_server "$name" ;;
-      stop) stop_server "$name" TERM ;;
-      restart) stop_server "$name" TERM && start_server "$name" ;;
-      "kill --signal=KILL") stop_server "$name" KILL ;;
+      stop) stop_server "$name" ;;
+      restart)
+        stop_server "$name"
+        start_server "$name"
+        ;;
       *) exit 2 ;;
     esac
     ;;

@@ -1,1 +1,1 @@
-adios_test(formats adios_test_island)
+adios_test(formats adios_test_island adios_directory)

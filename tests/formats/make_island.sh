@@ -23,7 +23,7 @@ cat >island/island.yaml <<'END'
 island: fixture
 partitions: 4
 servers:
-  - {name: s1, port: 7701, devices: [s1/dev0, s1/dev1], store: s1/store}
+  - {name: s1, port: 7701, devices: [s1/dev0], store: s1/store}
   - {name: s2, port: 7702, devices: [s2/dev0], store: s2/store}
   - {name: s3, port: 7703, devices: [s3/dev0], store: s3/store}
 END
@@ -33,12 +33,15 @@ export ADIOS_CONF=/srv/island/island.yaml
 lines() { seq -f "%0$(($2 - 1))g" "$1"; }
 
 adios up island
+# So that the island map has a change.
+sed -i 's|s1/dev0|&, s1/dev1|' island/island.yaml
+adios server add-device s1
 adios run -- chmod 1777 /adios
 adios mkdir -p adios:/dir/sub adios:/defaults
 lines 10 8 | adios cp - adios:/dir/small
 lines 600 1000 | adios cp --width 1 - adios:/long # Long enough for a file of sums.
 lines 500 100 | adios cp --stripe 4k --width 4 --seed 7 - adios:/seeded
-lines 300 100 | adios cp --stripe 4k --copies 2 - adios:/copies
+lines 3000 10 | adios cp --stripe 4k --copies 2 - adios:/copies
 adios layout generate --servers s3,s1 --stripe 5 --weights 1,2 >descriptor.xml
 lines 200 8 | adios cp --layout descriptor.xml - adios:/described
 lines 10 8 | adios cp --stripe 64k - adios:/hole
@@ -66,7 +69,14 @@ adios mv adios:/old-name $'adios:/dir/new name \xff'
 lines 200 100 | adios cp - adios:/defaults/late
 adios truncate -s 0 adios:/empty
 adios fsck
-adios down
+
+# One server has crashed, and its copies have missed a write.
+kill -KILL "$(adios status --json | sed -n 's/.*"pid": \([0-9]*\).*/\1/p' | tail -n 1)"
+lines 300 100 | adios run -- dd of=/adios/copies bs=1M conv=notrunc,fsync status=none
+adios stat adios:/copies | grep stale
+# A client holds a file and a lock on it, under a short lease.
+adios --timeout 2s run -- bash -c 'exec 3>>/adios/empty && flock 3 && adios down --force && touch held' ||
+  [[ -e held ]] # Its close fails.
 
 rm island/{island.key,up.lock,s?/server.log}
-tar -C island --sort=name --numeric-owner --mode=go-w -c . | xz -9e >"$3"
+tar -C island --sort=name --numeric-owner --mode=go-w -c . | (umask 022 && xz -9e >"$3")

@@ -68,6 +68,7 @@ TEST_CASE("init refuses an island that could not work, and leaves nothing") {
   fails(run_init(scratch, {"a", "a:7702", "--device", "/d"}), 2, "named twice");
   fails(run_init(scratch, {"a b", "--device", "/d"}), 2, "not an address");
   fails(run_init(scratch, {"a", "localhost", "--device", "/d"}), 2, "cannot reach localhost");
+  fails(run_init(scratch, {"a", "0.0.0.0", "--device", "/d"}), 2, "cannot reach 0.0.0.0");
   fails(run_init(scratch, {"a", "b", "--device", "/d", "--copies", "3"}), 2, "needs 3 hosts");
   fails(run_init(scratch, {"a", "--device", "/d", "--island", "x/y"}), 2, "not a name");
   CHECK_FALSE(fs::exists(scratch / "lab"));
