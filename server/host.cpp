@@ -77,13 +77,12 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   const ServerEntry self = ADIOS_TRY(options.settings.server(options.name));
   if (self.tuning.transport == kMpiTransport && !options.make_transport) return outside_of_job();
   std::vector<Medium> media = ADIOS_TRY(open_media(self));
-  // A store cannot be better off than the device that it lies in.
+  Result<std::shared_ptr<Store>> opened = open_store_in(self.store, "names.db");
+  // If the device that the store lies in has failed too, the cure is that device's.
   for (const Medium& medium : media) {
-    if (medium.backend.is(Code::kAccess) && self.store.starts_with(medium.path + "/")) {
-      return medium.backend.error();
-    }
+    if (!opened && self.store.starts_with(medium.path + "/")) ADIOS_TRY(medium.backend);
   }
-  std::shared_ptr<Store> store = ADIOS_TRY(open_store_in(self.store, "names.db"));
+  std::shared_ptr<Store> store = ADIOS_TRY(std::move(opened));
 
   std::unique_ptr<Host> host(new Host());
   host->network_ = ADIOS_TRY(IoLoop::start("adios server"));

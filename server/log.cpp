@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <array>
+#include <filesystem>
 
 #include "common/ids.hpp"
 
@@ -45,9 +46,12 @@ Result<Log> Log::to_file(const std::string& name, LogLevel level, const std::str
   handlers.after_open = [](const std::string&, std::FILE* stream) {
     for (const int fd : {STDOUT_FILENO, STDERR_FILENO}) ::dup2(::fileno(stream), fd);
   };
+  // Old logs are renamed, which must not befall a link such as /dev/stderr.
+  std::error_code unresolved;
+  const std::string target = std::filesystem::canonical(file, unresolved);
   try {
     auto sink = std::make_shared<spdlog::sinks::rotating_file_sink_mt>(
-        file, most_bytes, kOldLogsKept, /*rotate_on_open=*/false, handlers);
+        unresolved ? file : target, most_bytes, kOldLogsKept, /*rotate_on_open=*/false, handlers);
     return Log(std::make_shared<spdlog::logger>(name, std::move(sink)), level);
   } catch (const spdlog::spdlog_ex& error) {
     return fail(Code::kIo, "{}; name another file with --log", error.what());

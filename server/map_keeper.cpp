@@ -70,9 +70,7 @@ void MapKeeper::join_in(Router& router, ServerId self) {
 void MapKeeper::fetch(Router& router, unsigned tries) {
   router.ask(kMapPartition, GetMap{roster_->map().epoch}, kMapPatience,
              [this, &router, tries](Result<GetMap::Reply> newer) {
-               if (!newer && !is_passing(newer.error()) && !std::exchange(told_of_refusal_, true)) {
-                 log_(LogLevel::kError, "cannot join the others: {}", newer.error().message);
-               }
+               if (!newer && tries == 0) log_refusals();
                if (!newer || (*newer && !tracker_.adopt(std::move(**newer)))) {
                  loop_.after(pause_before(tries),
                              [this, &router, tries] { fetch(router, tries + 1); });
@@ -81,6 +79,18 @@ void MapKeeper::fetch(Router& router, unsigned tries) {
                  announce(roster_->map());
                }
              });
+}
+
+/// A wrong key or version would otherwise look like servers that have yet to start.
+void MapKeeper::log_refusals() {
+  for (const ServerInfo& server : roster_->map().servers) {
+    if (server.id == self_) continue;
+    endpoint_.call(server.target(), FetchMap{roster_->map().epoch}, kMapPatience,
+                   [this](const Result<FetchMap::Reply>& reply) {
+                     if (reply || is_passing(reply.error())) return;
+                     log_(LogLevel::kError, "cannot join {}", reply.error().message);
+                   });
+  }
 }
 
 void MapKeeper::announce(IslandMap map) {

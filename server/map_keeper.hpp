@@ -25,6 +25,7 @@ class MapKeeper {
 
  private:
   void fetch(Router& router, unsigned tries);
+  void log_refusals();
   void offer(const ServerInfo& server, uint64_t epoch, unsigned tries);
   void readdress(IslandMap& map) const;
 
@@ -37,7 +38,6 @@ class MapKeeper {
   ServerId self_{};
   ServerId last_at_start_{};
   uint64_t announced_ = 0;
-  bool told_of_refusal_ = false;
   const IslandMap* before_ = nullptr;  ///< The roster's map before its newest.
 };
 

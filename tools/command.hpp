@@ -75,6 +75,7 @@ Command launch_command();
 Command down_command();
 Command status_command();
 Command df_command();
+Command top_command();
 Command server_command();
 Command cp_command();
 Command cat_command();

@@ -218,16 +218,21 @@ class Copier {
     if (old && old->kind == NodeKind::kDirectory) return from_errno(EISDIR, to.label());
     if (to.path.ends_with('/')) return from_errno(ENOTDIR, to.label());
     const Distribution distribution = ADIOS_TRY(distribution_for(from, to, maybe_described));
-    Meter meter(from.label(), node.size);
+    Meter meter(node.size);
     const std::unique_ptr<Source> source = ADIOS_TRY(from.volume->open(from.path));
     const std::unique_ptr<Sink> sink =
         ADIOS_TRY(to.volume->create(to.path, node.mode, follow, distribution));
     // A bar would garble data that goes to the same terminal.
     const bool draw = to.path != "-" || ::isatty(STDOUT_FILENO) == 0;
+    if (draw && files_copied_ > 0) {
+      progress_.show(fmt::format("copied {}, {}; now {}", counted(files_copied_, "file"),
+                                 format_size(bytes_copied_), from.label()));
+    }
     const uint64_t size = ADIOS_TRY(pump_.copy(*source, *sink, [&](uint64_t bytes) {
-      if (draw) meter.show(bytes);
+      if (draw && bytes > 0) meter.show(bytes, from.label());
     }));
-    meter.erase();
+    ++files_copied_;
+    bytes_copied_ += size;
     if (arguments_.has("verbose")) {
       note(fmt::format("{} -> {}: {}", from.label(), to.label(), meter.summary(size)));
     }
@@ -240,6 +245,9 @@ class Copier {
   std::set<std::string> targets_;
   Pump pump_;
   Failures failures_;
+  ProgressLine progress_;
+  uint64_t files_copied_ = 0;
+  uint64_t bytes_copied_ = 0;
 };
 
 Result<> run_cp(const Arguments& arguments) {

@@ -6,6 +6,7 @@
 #include "tools/json.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
+#include "tools/progress.hpp"
 
 namespace adios::tools {
 namespace {
@@ -18,24 +19,27 @@ Result<> run_fsck(const Arguments& arguments) {
   Json::Array findings;
   uint64_t repaired = 0;
   uint64_t left = 0;
-  const CheckCounts counts = check_island(
-      *session, arguments.has("repair"),
-      [&](const Finding& finding) {
-        ++(finding.repaired ? repaired : left);
-        const char* kind = kKindNames.at(raw(finding.kind));
-        if (json) {
-          findings.emplace_back(
-              Json::Object{{"kind", kind},
-                           {"path", finding.path.empty() ? Json() : Json(finding.path)},
-                           {"detail", finding.detail},
-                           {"repaired", finding.repaired}});
-        } else {
-          print(fmt::format("{}: {}{}{}\n", kind,
-                            finding.path.empty() ? "" : Path(finding.path).label() + ": ",
-                            printable(finding.detail), finding.repaired ? " (repaired)" : ""));
-        }
-      },
-      [](const CheckCounts&) {});
+  const auto report = [&](const Finding& finding) {
+    ++(finding.repaired ? repaired : left);
+    const char* kind = kKindNames.at(raw(finding.kind));
+    if (json) {
+      findings.emplace_back(
+          Json::Object{{"kind", kind},
+                       {"path", finding.path.empty() ? Json() : Json(finding.path)},
+                       {"detail", finding.detail},
+                       {"repaired", finding.repaired}});
+    } else {
+      print(fmt::format("{}: {}{}{}\n", kind,
+                        finding.path.empty() ? "" : Path(finding.path).label() + ": ",
+                        printable(finding.detail), finding.repaired ? " (repaired)" : ""));
+    }
+  };
+  ProgressLine progress("checking");
+  const CheckCounts counts =
+      check_island(*session, arguments.has("repair"), report, [&](const CheckCounts& so_far) {
+        progress.show(fmt::format("checking: {}, {}", counted(so_far.files, "file"),
+                                  counted(so_far.fragments, "fragment")));
+      });
   if (json) {
     print_json(Json::Object{{"directories", counts.directories},
                             {"files", counts.files},

@@ -6,6 +6,7 @@
 #include "conf/island_copy.hpp"
 #include "conf/key.hpp"
 #include "tools/command.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/local_island.hpp"
 #include "tools/output.hpp"
 #include "tools/up.hpp"
@@ -112,6 +113,7 @@ Result<> run_init(const Arguments& arguments) {
                 printable(path));
   }
   ADIOS_TRY(make_folders(folder));
+  const HeldInterrupts held;  // A key without its file would be in the way of the next try.
   // Of two commands at once, only one gets to make the key.
   ADIOS_TRY(create_key(key_file));
   if (Result<> written = write_small_file(file, to_yaml(settings)); !written) {

@@ -5,6 +5,7 @@
 #include "libclient/holes.hpp"
 #include "libclient/last_link.hpp"
 #include "tools/draft.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/volume.hpp"
 
 namespace adios::tools {
@@ -114,6 +115,7 @@ class IslandVolume final : public Volume {
   Result<> make_link(const std::string& target, const std::string& path) override {
     const Result<Attributes> made = island_.named(make_symlink(session(), target, path));
     if (!made.is(Code::kExists)) return made ? Result<>() : made.error();
+    const HeldInterrupts held;
     const std::string hidden = hidden_sibling(path);
     ADIOS_TRY(make_symlink(session(), target, hidden).within(label(path)));
     const Result<> renamed = rename(session(), hidden, path);

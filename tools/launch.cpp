@@ -12,9 +12,11 @@
 
 #include "common/unique_fd.hpp"
 #include "libclient/admin.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/launch_messages.hpp"
 #include "tools/local_server.hpp"
 #include "tools/output.hpp"
+#include "tools/progress.hpp"
 #include "tools/up.hpp"
 
 namespace adios::tools {
@@ -109,20 +111,29 @@ class Mpirun {
     return {};
   }
 
-  /// After a failure, the job has ended.
-  Result<IslandCopy> await_verdict(Duration limit) {
-    std::optional<LaunchVerdict> verdict;
-    wait_until([&] { return (verdict = read_verdict()) || has_ended(); }, limit);
-    if (!verdict) verdict = read_verdict();
-    if (verdict && std::holds_alternative<IslandCopy>(*verdict)) return std::get<0>(*verdict);
+  /// After a failure, the job has ended. An interrupt ends it too.
+  Result<IslandCopy> await_verdict(Duration limit, const HeldInterrupts& held) {
+    const ProgressLine progress("waiting for mpirun to start the servers");
+    wait_until([&] { return read_verdict() || has_ended() || !held.check(); }, limit);
+    const bool gave_up = !has_ended() && !read_verdict();
+    if (gave_up) end();
+    const std::optional<LaunchVerdict> verdict = read_verdict();
+    const bool serves = verdict && std::holds_alternative<IslandCopy>(*verdict);
+    // One that came too late is of use only for stopping its servers.
+    if (serves && (!gave_up || !held.check())) return std::get<IslandCopy>(*verdict);
 
-    const bool gave_up = !verdict && !has_ended();
-    if (gave_up) ::kill(pid_, SIGTERM);
     wait_until([this] { return has_ended(); }, kMpirunExitTime);
-    if (verdict) return std::get<Error>(*verdict);
+    if (verdict && !serves) return std::get<Error>(*verdict);
     if (!gave_up) return fail(Code::kIo, "mpirun has failed; {}", complaints());
     return fail(Code::kTimeout, "the ranks did not report within {} s; {}", limit / 1s,
                 complaints());
+  }
+
+  /// The servers end with it, unless the verdict is out.
+  void end() {
+    if (!has_ended()) ::kill(pid_, SIGTERM);
+    wait_until([this] { return has_ended(); }, kMpirunExitTime);
+    if (!has_ended()) ::kill(pid_, SIGKILL);
   }
 
   pid_t pid() const { return pid_; }
@@ -208,6 +219,21 @@ void report_launch(const Settings& settings, pid_t mpirun) {
   await_leaders(**session);
 }
 
+/// This host need not be one of the job's.
+Result<> settle_in(const fs::path& file, const IslandCopy& island, const Arguments& arguments,
+                   pid_t mpirun) {
+  ADIOS_TRY(store_island_copy(file.parent_path(), island));
+  report_launch(ADIOS_TRY(load_settings(file, arguments.overrides)), mpirun);
+  return {};
+}
+
+Result<> stop_servers(const fs::path& file, const Arguments& arguments) {
+  const Settings settings = ADIOS_TRY(load_settings(file, arguments.overrides));
+  const Result<SessionPtr> session = Session::connect(settings);
+  if (!session) return session.is(Code::kUnreachable) ? Result<>() : session.error();
+  return stop_island(**session, /*force=*/true);
+}
+
 Result<> launch_island(const fs::path& file, const Arguments& arguments) {
   LaunchOrder order{.machine = own_machine(),
                     .interface = arguments.text("interface"),
@@ -232,13 +258,17 @@ Result<> launch_island(const fs::path& file, const Arguments& arguments) {
   set_mpirun_defaults();
   const std::vector<std::string> words =
       ADIOS_TRY(mpirun_words(arguments, rank_count(arguments, existing)));
+  const HeldInterrupts held;
   Mpirun mpirun;
   ADIOS_TRY(mpirun.start(words, order, file.parent_path() / "launch.log"));
-  const IslandCopy island = ADIOS_TRY(mpirun.await_verdict(kReachTime + server_time));
-  // This host need not be one of the job's.
-  ADIOS_TRY(store_island_copy(file.parent_path(), island));
-  report_launch(ADIOS_TRY(load_settings(file, arguments.overrides)), mpirun.pid());
-  return {};
+  const Result<IslandCopy> island = mpirun.await_verdict(kReachTime + server_time, held);
+  Result<> outcome = island ? settle_in(file, *island, arguments, mpirun.pid()) : island.error();
+  if (held.check()) return outcome;
+  Failures failures;
+  if (island) failures.add(stop_servers(file, arguments).within("servers may still be running"));
+  mpirun.end();
+  note("interrupted; the job has ended");
+  return held.check();
 }
 
 Result<> check_launch(const Arguments& arguments) {

@@ -3,6 +3,7 @@
 #include "tools/layout_commands.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
+#include "tools/progress.hpp"
 #include "tools/upkeep.hpp"
 
 namespace adios::tools {
@@ -38,7 +39,7 @@ Result<> change_default(Session& session, const Path& directory,
 
 Result<> set_layout(const IslandPath& at, const Entry& entry,
                     const std::optional<Distribution>& asked, bool recursive,
-                    std::set<FileId>& moving) {
+                    std::set<FileId>& moving, ProgressLine& progress) {
   Session& session = *at.session;
   if (entry.type == FileType::kDirectory) {
     ADIOS_TRY(change_default(session, at.path, asked));
@@ -47,13 +48,14 @@ Result<> set_layout(const IslandPath& at, const Entry& entry,
       if (one.entry.type != FileType::kFile && one.entry.type != FileType::kDirectory)
         return Result<>();
       const Result<> done =
-          set_layout(at.at(join(at.path.text, one.name)), one.entry, asked, true, moving);
+          set_layout(at.at(join(at.path.text, one.name)), one.entry, asked, true, moving, progress);
       return done.is(Code::kNotFound) ? Result<>() : done;
     });
   }
   if (!asked) return fail(Code::kNotDirectory, "{}: a file always has a layout", at.label());
   ADIOS_TRY(start_move(session, entry.id, *asked).within(at.label()));
   moving.insert(entry.id);
+  progress.show(fmt::format("starting to move {}", counted(moving.size(), "file")));
   return {};
 }
 
@@ -61,8 +63,9 @@ Result<> run_set(const Arguments& arguments) {
   const std::optional<Distribution> asked = ADIOS_TRY(asked_distribution(arguments));
   return for_each_path(arguments, [&](const IslandPath& at) -> Result<> {
     std::set<FileId> moving;
+    ProgressLine progress;
     const Entry entry = ADIOS_TRY(resolve(*at.session, at.path)).entry;
-    ADIOS_TRY(set_layout(at, entry, asked, arguments.has("recursive"), moving));
+    ADIOS_TRY(set_layout(at, entry, asked, arguments.has("recursive"), moving, progress));
     if (moving.empty()) return {};
     const Casualties stayed = ADIOS_TRY(await_moves(*at.session, moving, progress_bar()));
     return report_casualties(*at.session, stayed, "could not be moved; 'adios heal' tries again");

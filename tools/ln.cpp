@@ -4,6 +4,7 @@
 #include "common/random.hpp"
 #include "libclient/attributes.hpp"
 #include "libclient/islands.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
 
@@ -55,6 +56,7 @@ class Linker {
       return fail(Code::kInvalid, "{}: the link would replace its own target", name.label());
     }
     // By way of a rename, so that the name never stands for nothing.
+    const HeldInterrupts held;
     const Path draft(fmt::format(".ln-{:016x}", raw(SystemRandom().id<FileId>())), place.directory);
     ADIOS_TRY(make_symlink(session, target, draft).within(name.label()));
     Result<> renamed = rename(session, draft, name);

@@ -121,7 +121,8 @@ Result<LocalServer> LocalServer::start(const std::string& island_file, const std
   server.log_start_ = ::lseek(log.get(), 0, SEEK_END);
   // If this was ignored by whoever started us, a server's exit would leave no status to wait for.
   std::signal(SIGCHLD, SIG_DFL);
-  std::vector<std::string> words{program, "--conf", island_file, "--name", name};
+  std::vector<std::string> words{program, "--conf", island_file, "--name",
+                                 name,    "--log",  server.log_};
   server.pid_ = ADIOS_TRY(spawn_detached(std::move(words), {{}, log.get(), log.get()}, "/"));
   return server;
 }
@@ -147,7 +148,9 @@ void LocalServer::kill() {
 
 std::string LocalServer::log_tail() const {
   std::ifstream log(log_);
-  log.seekg(log_start_);
+  std::error_code unknown;
+  // A shorter one was begun since the start.
+  if (fs::file_size(log_, unknown) >= static_cast<uintmax_t>(log_start_)) log.seekg(log_start_);
   std::deque<std::string> lines;
   for (std::string line; std::getline(log, line);) {
     lines.push_back(line);

@@ -6,6 +6,7 @@
 #include <filesystem>
 
 #include "tools/draft.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/paths.hpp"
 #include "tools/volume.hpp"
 
@@ -212,6 +213,7 @@ class LocalVolume final : public Volume {
     const std::string what = label(path);
     if (::symlink(target.c_str(), path.c_str()) == 0) return {};
     if (errno != EEXIST) return from_errno(errno, what);
+    const HeldInterrupts held;
     const std::string hidden = hidden_sibling(path);
     if (::symlink(target.c_str(), hidden.c_str()) != 0) return from_errno(errno, what);
     if (::rename(hidden.c_str(), path.c_str()) == 0) return {};

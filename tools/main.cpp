@@ -23,7 +23,7 @@ Command adios_program() {
               mv_command(),    rm_command(),     truncate_command(), layout_command(),
               mount_command(), run_command(),    holds_command(),    release_command(),
               fsck_command(),  scrub_command(),  heal_command(),     rebalance_command(),
-              bench_command(), init_command(),
+              bench_command(), init_command(),   top_command(),
           }};
 }
 

@@ -1,52 +1,21 @@
 #include "tools/meter.hpp"
 
-#include <sys/ioctl.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <cstdio>
 
 #include "common/text.hpp"
 
 namespace adios::tools {
-namespace {
 
-constexpr Duration kRedrawTime = std::chrono::milliseconds(100);
-constexpr size_t kBarCells = 24;
-
-/// A line that wraps could not be drawn over.
-std::string fit_terminal(std::string line) {
-  winsize window{};
-  const bool known = ::ioctl(STDERR_FILENO, TIOCGWINSZ, &window) == 0 && window.ws_col > 0;
-  size_t end = known ? window.ws_col - 1 : 79;
-  if (end >= line.size()) return line;
-  while (end > 0 && (static_cast<uint8_t>(line[end]) & 0xc0U) == 0x80) --end;
-  line.resize(end);
-  return line;
-}
-
-}  // namespace
-
-Meter::Meter(std::string name, std::optional<uint64_t> total_bytes)
-    : name_(std::move(name)), total_bytes_(total_bytes) {}
-
-void Meter::show(uint64_t bytes) {
-  const Instant now = std::chrono::steady_clock::now();
-  if (bytes == 0 || (drawn_ && now - *drawn_ < kRedrawTime) || ::isatty(STDERR_FILENO) == 0) return;
-  drawn_ = now;
+void Meter::show(uint64_t bytes, std::string_view caption) {
+  constexpr size_t kBarCells = 24;
   std::string line;
-  if (total_bytes_ >= bytes) {
+  if (total_bytes_ >= std::max<uint64_t>(bytes, 1)) {
     const double share = static_cast<double>(bytes) / static_cast<double>(*total_bytes_);
     const std::string bar(static_cast<size_t>(share * kBarCells), '#');
     line = fmt::format("[{:.<{}}] {:3.0f}% ", bar, kBarCells, share * 100);
   }
-  line += fmt::format("{:>10} {:>12}  {}", format_size(bytes), rate(bytes), name_);
-  std::fputs(fmt::format("\r{}\033[K", fit_terminal(line)).c_str(), stderr);
-}
-
-void Meter::erase() {
-  if (drawn_) std::fputs("\r\033[K", stderr);
-  drawn_.reset();
+  progress_.show(
+      fmt::format("{}{:>10} {:>12}  {}", line, format_size(bytes), rate(bytes), caption));
 }
 
 std::string Meter::summary(uint64_t bytes) const {

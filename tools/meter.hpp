@@ -3,20 +3,16 @@
 #include <optional>
 #include <string>
 
-#include "common/loop.hpp"
+#include "tools/progress.hpp"
 
 namespace adios::tools {
 
-/// Times one copy, and draws a progress bar while standard error is a terminal.
+/// Times one copy, and shows its progress as a bar.
 class Meter {
  public:
-  Meter(std::string name, std::optional<uint64_t> total_bytes);
-  Meter(const Meter&) = delete;
-  Meter& operator=(const Meter&) = delete;
-  ~Meter() { erase(); }
+  explicit Meter(std::optional<uint64_t> total_bytes) : total_bytes_(total_bytes) {}
 
-  void show(uint64_t bytes);
-  void erase();
+  void show(uint64_t bytes, std::string_view caption);
   /// "1.0 GiB in 2.00 s (512.0 MiB/s)".
   std::string summary(uint64_t bytes) const;
 
@@ -24,10 +20,9 @@ class Meter {
   double seconds() const;
   std::string rate(uint64_t bytes) const;
 
-  std::string name_;
   std::optional<uint64_t> total_bytes_;
   Instant start_ = std::chrono::steady_clock::now();
-  std::optional<Instant> drawn_;
+  ProgressLine progress_;
 };
 
 }  // namespace adios::tools

@@ -59,6 +59,8 @@ Result<> serve(const Arguments& arguments, const Settings& settings, const std::
                const std::function<void()>& on_ready) {
   const UniqueFd log = ADIOS_TRY(choose_log(arguments));
   SessionPtr session = ADIOS_TRY(Session::connect(settings));
+  // Not before, so that Ctrl-C during the wait for the island leaves nothing to mount it later.
+  if (!arguments.has("foreground")) ::setsid();
   return mount::serve(std::move(session), {directory, arguments.has("allow-other"), [&] {
                                              if (log) ::dup2(log.get(), STDERR_FILENO);
                                              on_ready();
@@ -100,7 +102,6 @@ Result<> run_mount(const Arguments& arguments) {
     ::close(ends[1]);
     return await_ready(child, UniqueFd(ends[0]));
   }
-  ::setsid();
   constexpr int kPipe = STDERR_FILENO + 1;
   ::dup3(ends[1], kPipe, O_CLOEXEC);
   ::closefrom(kPipe + 1);

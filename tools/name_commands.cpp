@@ -5,6 +5,7 @@
 #include "libclient/file.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
+#include "tools/progress.hpp"
 
 namespace adios::tools {
 namespace {
@@ -48,12 +49,14 @@ Result<> run_mv(const Arguments& arguments) {
 }
 
 /// Goes on past an entry that it cannot remove. One that is already gone is no failure.
-Result<> remove_tree(Session& session, const Path& directory) {
+Result<> remove_tree(Session& session, const Path& directory, ProgressLine& progress) {
   Failures failures;
   ADIOS_TRY(list(session, directory, false, [&](const Listed& listed) {
     const Path path = join(directory.text, listed.name);
-    Result<> removed = listed.entry.type == FileType::kDirectory ? remove_tree(session, path)
-                                                                 : remove_file(session, path);
+    progress.show("removing " + path.label());
+    Result<> removed = listed.entry.type == FileType::kDirectory
+                           ? remove_tree(session, path, progress)
+                           : remove_file(session, path);
     // Otherwise every further entry would wait for the timeout too.
     if (removed.is(Code::kTimeout) || removed.is(Code::kUnreachable)) return removed;
     if (!removed.is(Code::kNotFound)) failures.add(removed);
@@ -74,7 +77,7 @@ Result<> remove(Session& session, const Path& path, bool recursive) {
     return fail(Code::kNotDirectory).within(path.label());
   }
   if (found.entry.type != FileType::kDirectory) return remove_file(session, path);
-  if (recursive) return remove_tree(session, path);
+  if (ProgressLine progress; recursive) return remove_tree(session, path, progress);
   return fail(Code::kIsDirectory, "{}: is a directory; -r removes it", path.label());
 }
 

@@ -6,6 +6,8 @@
 #include <cstdio>
 #include <ctime>
 
+#include "tools/progress.hpp"
+
 namespace adios::tools {
 namespace {
 
@@ -19,6 +21,7 @@ void flush() {
 }  // namespace
 
 void print(std::string_view text) {
+  erase_progress();
   if (output_errno == 0 && std::fwrite(text.data(), 1, text.size(), stdout) != text.size()) {
     output_errno = errno;
   }
@@ -32,6 +35,7 @@ Result<> flush_output() {
 }
 
 void note(std::string_view message) {
+  erase_progress();
   flush();  // Keeps the order where both streams go to one place.
   const std::string line = fmt::format("{}: {}\n", program_invocation_short_name, message);
   std::fwrite(line.data(), 1, line.size(), stderr);

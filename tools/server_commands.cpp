@@ -1,42 +1,28 @@
 // adios server add, add-device, drain and remove
-#include <unistd.h>
-
 #include <algorithm>
 
 #include "libclient/admin.hpp"
 #include "libclient/membership.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/local_island.hpp"
 #include "tools/local_server.hpp"
 #include "tools/output.hpp"
 #include "tools/paths.hpp"
+#include "tools/progress.hpp"
 #include "tools/up.hpp"
 #include "tools/upkeep.hpp"
 
 namespace adios::tools {
 namespace {
 
-/// A line of progress, while standard error is a terminal.
-class HomesMeter {
- public:
-  HomesMeter() = default;
-  HomesMeter(const HomesMeter&) = delete;
-  HomesMeter& operator=(const HomesMeter&) = delete;
-  ~HomesMeter() { draw(""); }
-
-  static void show(size_t done, size_t partitions) {
-    draw(fmt::format("moving names: {} of {} partitions", done, partitions));
-  }
-
- private:
-  static void draw(const std::string& line) {
-    if (::isatty(STDERR_FILENO) != 0) std::fputs(fmt::format("\r{}\033[K", line).c_str(), stderr);
-  }
-};
-
-Result<> await_names(Session& session) {
-  const HomesMeter meter;
-  return await_homes(session, HomesMeter::show);
+HomesProgress homes_meter() {
+  return
+      [progress = std::make_shared<ProgressLine>("moving names")](size_t done, size_t partitions) {
+        progress->show(fmt::format("moving names: {} of {} partitions", done, partitions));
+      };
 }
+
+Result<> await_names(Session& session) { return await_homes(session, homes_meter()); }
 
 std::filesystem::path folder_of(const Settings& settings) {
   return std::filesystem::path(settings.file).parent_path();
@@ -97,6 +83,8 @@ Result<> run_server_add(const Arguments& arguments) {
   if (is_on_one_machine(settings)) {
     const UniqueFd lock = ADIOS_TRY(lock_folder(folder_of(settings)));
     ADIOS_TRY(session->refresh_map());
+    // Or a server could be left that is listed and running, but not added.
+    const HeldInterrupts held;
     if (session->roster().find(name) == nullptr) {
       ADIOS_TRY(edit_servers(settings.file, [&](Settings& listed) {
         return list_new_server(listed, name, arguments.count("devices"));
@@ -172,6 +160,7 @@ Result<Dependence> check_can_spare(Session& session, const std::string& name) {
   const auto others = static_cast<uint32_t>(std::ranges::count_if(
       session.roster().map().servers,
       [&](const ServerInfo& one) { return !one.draining && one.name != name; }));
+  const ProgressLine progress("looking for the files on " + name);
   Dependence dependence = ADIOS_TRY(dependence_on(session, server->id));
   const uint32_t copies = std::max(dependence.most_copies, session.settings().tuning.layout.copies);
   if (others > 0 && others < copies) {
@@ -190,6 +179,7 @@ Result<> drain(Session& session, const std::string& name) {
   if (const ServerInfo* server = session.roster().find(name)) {
     for (const DeviceInfo& device : server->devices) devices.insert(device.id);
   }
+  const ProgressLine progress("moving the files on " + printable(name));
   const Casualties stuck =
       ADIOS_TRY(empty_devices(session, devices, progress_bar()).within(unfinished));
   return report_casualties(session, stuck, "cannot be moved").within(unfinished);
@@ -232,13 +222,13 @@ Result<> let_go_of(Session& session, const std::string& name, bool force) {
 
 Result<> take_out_of_map(Session& session, const std::string& name) {
   ADIOS_TRY(start_draining(session, name));
-  const HomesMeter meter;
-  return remove_server(session, name, HomesMeter::show)
+  return remove_server(session, name, homes_meter())
       .within(fmt::format("server {} is still draining", name));
 }
 
 /// Makes anew the copies that a dead server took with it.
 Result<> replace_copies(Session& session) {
+  const ProgressLine progress("looking for lost copies");
   Casualties casualties = ADIOS_TRY(start_replacing(session));
   std::ranges::move(ADIOS_TRY(await_moves(session, {}, progress_bar())),
                     std::back_inserter(casualties));

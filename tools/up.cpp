@@ -8,9 +8,11 @@
 #include "conf/key.hpp"
 #include "libclient/admin.hpp"
 #include "tools/command.hpp"
+#include "tools/interrupt.hpp"
 #include "tools/local_island.hpp"
 #include "tools/local_server.hpp"
 #include "tools/output.hpp"
+#include "tools/progress.hpp"
 #include "tools/volume.hpp"
 
 namespace adios::tools {
@@ -50,7 +52,29 @@ class Start {
  public:
   explicit Start(Settings settings) : settings_(std::move(settings)) {}
 
+  /// After an interrupt it ends the servers that it started, and does not return.
   Result<> run() {
+    const HeldInterrupts held;
+    Result<> outcome = start_all(held);
+    if (!held.check()) {
+      abandon();
+      note(fmt::format("interrupted; stopped the {} started now",
+                       counted(started_.size(), "server")));
+    }
+    return outcome;
+  }
+
+  /// Ends what was started, and returns whether someone else holds one of the ports.
+  bool abandon() {
+    for (LocalServer& server : started_) server.kill();
+    return std::ranges::any_of(settings_.servers, [](const ServerEntry& server) {
+      const Result<PortState> port = port_state(server.address);
+      return port && *port == PortState::kTaken;
+    });
+  }
+
+ private:
+  Result<> start_all(const HeldInterrupts& held) {
     std::vector<const ServerEntry*> local;
     for (const ServerEntry& server : settings_.servers) {
       const PortState port = ADIOS_TRY(port_state(server.address).within("server " + server.name));
@@ -65,24 +89,16 @@ class Start {
     if (local.empty()) return fail(Code::kConfig, "none of the servers is on this machine");
     deadline_ = Clock::now() + std::max(kLeastServerStartTime, settings_.tuning.timeout);
     SessionPtr session;
-    for (const ServerEntry* server : local) session = ADIOS_TRY(await(*server));
+    for (const ServerEntry* server : local) session = ADIOS_TRY(await(*server, held));
     report(*session, local.size());
     if (local.size() == settings_.servers.size())
       await_leaders(*ADIOS_TRY(Session::connect(settings_)));
     return {};
   }
 
-  /// Ends what was started, and returns whether someone else holds one of the ports.
-  bool abandon() {
-    for (LocalServer& server : started_) server.kill();
-    return std::ranges::any_of(settings_.servers, [](const ServerEntry& server) {
-      const Result<PortState> port = port_state(server.address);
-      return port && *port == PortState::kTaken;
-    });
-  }
-
- private:
-  Result<SessionPtr> await(const ServerEntry& server) {
+  Result<SessionPtr> await(const ServerEntry& server, const HeldInterrupts& held) {
+    const ProgressLine progress(
+        fmt::format("waiting for server {} at {}", server.name, to_string(server.address)));
     Settings probe = settings_;
     probe.cc = {server.address};
     probe.tuning.timeout = kProbeTime;
@@ -90,17 +106,21 @@ class Start {
     for (;; std::this_thread::sleep_for(3ms)) {
       Result<SessionPtr> session = Session::connect(probe);
       for (LocalServer& started : started_) ADIOS_TRY(started.check_running());
+      ADIOS_TRY(held.check());
       if (session) return session;
       const bool late = Clock::now() >= deadline_;
       const Error& why = session.error();
-      if (ours != started_.end() && late) {
-        return fail(why.code, "server {} does not serve: {}; {}", server.name, why.message,
-                    ours->log_tail());
+      if (late && (ours != started_.end() || why.code == Code::kAgain)) {
+        return fail(why.code, "server {} does not serve: {}{}", server.name, why.message,
+                    ours != started_.end() ? "; " + ours->log_tail() : "");
       }
       const bool stranger = why.code == Code::kWrongKey || why.code == Code::kVersion;
       if (ours == started_.end() && (late || stranger)) {
-        return fail(why.code, "server {}: {} is taken by something that does not serve: {}",
-                    server.name, to_string(server.address), why.message);
+        return fail(
+            why.code, "server {}: {} is taken by {}; stop that, or change the port in {}",
+            server.name, to_string(server.address),
+            stranger ? "a server with another key or version" : "a program that does not answer",
+            printable(settings_.file));
       }
     }
   }

@@ -29,9 +29,9 @@ std::vector<std::string> labels_of(Session& session, const Casualties& casualtie
 
 Result<> run_scrub(const Arguments& arguments) {
   const SessionPtr session = ADIOS_TRY(connect(arguments));
-  Meter meter("checked", {});
-  const ScrubReport report = ADIOS_TRY(scrub(*session, [&](uint64_t bytes) { meter.show(bytes); }));
-  meter.erase();
+  Meter meter(std::nullopt);
+  const ScrubReport report =
+      ADIOS_TRY(scrub(*session, [&](uint64_t bytes) { meter.show(bytes, "checked"); }));
   Casualties all;
   std::vector<const char*> kinds;
   for (const auto& [kind, some] : {std::pair("damaged", &report.damaged),
@@ -79,6 +79,7 @@ Result<Casualties> finish_healing(Session& session) {
 
 Result<> run_heal(const Arguments& arguments) {
   const SessionPtr session = ADIOS_TRY(connect(arguments));
+  const ProgressLine progress("looking for lost copies");
   // First, so that a server which is still starting is not passed over.
   if (arguments.has("wait")) {
     ADIOS_TRY(await_homes(*session).within(
@@ -114,6 +115,7 @@ Result<> run_heal(const Arguments& arguments) {
 
 Result<> run_rebalance(const Arguments& arguments) {
   const SessionPtr session = ADIOS_TRY(connect(arguments));
+  const ProgressLine progress("weighing the files");
   const Remaining started = ADIOS_TRY(start_rebalancing(*session));
   const Casualties casualties = ADIOS_TRY(await_moves(*session, {}, progress_bar()));
   if (arguments.has("json")) {
@@ -131,8 +133,8 @@ Watcher progress_bar() {
   if (::isatty(STDERR_FILENO) == 0) return {};
   return [meter = std::make_shared<std::optional<Meter>>(),
           total = uint64_t{0}](const Remaining& left) mutable {
-    if (left.bytes > total) meter->emplace("copying", total = left.bytes);
-    if (*meter) (*meter)->show(total - left.bytes);
+    if (!*meter || left.bytes > total) meter->emplace(total = left.bytes);
+    (*meter)->show(total - left.bytes, counted(left.files, "file") + " to go");
   };
 }
 

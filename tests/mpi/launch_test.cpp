@@ -93,6 +93,28 @@ TEST_CASE_METHOD(Launched, "a launch that fails says why, and leaves nothing run
   down();
 }
 
+TEST_CASE_METHOD(Launched, "Ctrl-C ends a launch with its job, and the next one finishes it") {
+  // The last rank waits for ever to open its server's log, while the other servers run.
+  const std::string script = R"sh(
+    mkdir -p "$2/s4" && mkfifo "$2/s4/server.log" || exit
+    env --default-signal=INT "$1" launch "$2" &
+    until [ "$(grep -ls 'first start needs' "$2"/s[123]/server.log | wc -l)" = 3 ]; do
+      kill -0 $! && sleep 0.05 || exit
+    done
+    kill -INT $!; wait $!)sh";
+  const Outcome outcome =
+      run({"bash", "-c", script, "bash", program("adios"), dir()}, "", on_this_machine());
+  CHECK(outcome.status == 128 + SIGINT);
+  CHECK(outcome.out.empty());
+  CHECK_THAT(outcome.err, Contains("interrupted"));
+  REQUIRE(wait_until([this] { return processes().empty(); }));
+
+  fs::remove(*this / "s4/server.log");
+  output_of(adios({"launch", dir()}));
+  CHECK(all_serve());
+  down();
+}
+
 /// Servers s1 and s2 last ran on host a, and s3 on host b.
 Result<job::Seating> seated(
     const std::vector<std::pair<std::string, std::vector<uint32_t>>>& ranks) {

@@ -43,8 +43,10 @@ bool is_plain_ascii(const std::string& text) {
                              [](char one) { return one == '\n' || (one >= ' ' && one <= '~'); });
 }
 
-/// Both streams of `command` as a terminal gets them, but for the codes of a progress bar. $N is
-/// the odd name.
+/// Stands for the codes that end a line of progress, which is drawn over.
+constexpr char kErased = '~';
+
+/// Both streams of `command` as a terminal gets them. $N is the odd name.
 std::string on_terminal(const TestIsland& island, const std::string& command) {
   const std::string folder = fs::path(program("adios")).parent_path();
   std::string text =
@@ -52,7 +54,8 @@ std::string on_terminal(const TestIsland& island, const std::string& command) {
            "/dev/null"},
           "", {{"ADIOS_CONF", island.conf()}, {"BIN", folder}, {"N", kOdd}, {"SHELL", "/bin/sh"}})
           .out;
-  for (size_t at = 0; (at = text.find("\033[K", at)) != std::string::npos;) text.erase(at, 3);
+  for (size_t at = 0; (at = text.find("\033[K", at)) != std::string::npos;)
+    text.replace(at, 3, 1, kErased);
   std::erase(text, '\r');
   return text;
 }
@@ -64,7 +67,7 @@ void check_shown(const TestIsland& island, std::initializer_list<const char*> co
     CHECK(is_plain_ascii(text));
     const bool json = command.find("--json") != std::string::npos;
     CHECK_THAT(text, Contains(json ? kOddInJson : kOddShown));
-    if (json) CHECK(nlohmann::json::accept(text));
+    if (json) CHECK(nlohmann::json::accept(text.substr(text.rfind(kErased) + 1)));
   }
 }
 

@@ -1,5 +1,6 @@
 // ad_supervisor: one rank of `adios launch`. Its servers are child processes, since the death of a
 // rank would end the whole job.
+#include <atomic>
 #include <csignal>
 #include <cstdio>
 #include <iostream>
@@ -16,24 +17,50 @@ using namespace std::chrono_literals;
 
 constexpr Duration kTendingPeriod = 100ms;
 
-/// Until the island serves, an abort of the job takes this rank's servers along. Afterwards it does
-/// not: mpirun aborts when it loses one host, and the island can do without one.
+/// Until `adios launch` has been told that the island serves, an abort of the job takes this rank's
+/// servers along. Afterwards it does not: mpirun aborts when it loses one host, and the island can
+/// do without one.
 class AbortGuard {
  public:
-  explicit AbortGuard(const std::vector<Ward>& wards) {
-    for (const Ward& ward : wards) pids.push_back(ward.pid());
+  AbortGuard() {
     std::signal(SIGTERM, [](int) {
-      for (const pid_t pid : pids) ::kill(pid, SIGTERM);
-      ::_exit(EXIT_FAILURE);
+      aborted = true;
+      if (covering) end_all();
     });
   }
   AbortGuard(const AbortGuard&) = delete;
   AbortGuard& operator=(const AbortGuard&) = delete;
   ~AbortGuard() { std::signal(SIGTERM, SIG_DFL); }
 
+  /// An abort waits for this, since it would miss a server that is just being started.
+  static void cover(const std::vector<Ward>& wards) {
+    for (const Ward& ward : wards) pids.push_back(ward.pid());
+    covering = true;
+    if (aborted) end_all();
+  }
+
  private:
+  [[noreturn]] static void end_all() {
+    for (const pid_t pid : pids) ::kill(pid, SIGTERM);
+    ::_exit(EXIT_FAILURE);
+  }
+
   static inline std::vector<pid_t> pids;
+  static inline std::atomic<bool> covering = false;
+  static inline std::atomic<bool> aborted = false;
 };
+
+/// Collective.
+void announce(const LaunchVerdict& verdict) {
+  if (job::rank_in(MPI_COMM_WORLD) == 0) {
+    std::string line(kVerdictMark);
+    for (const std::byte byte : encode(verdict)) {
+      line += fmt::format("{:02x}", std::to_integer<int>(byte));
+    }
+    std::cout << line << '\n' << std::flush;
+  }
+  mpi::sleep_in_barrier(MPI_COMM_WORLD);
+}
 
 Result<LaunchOrder> read_order() {
   const std::string input(std::istreambuf_iterator<char>(std::cin), {});
@@ -44,10 +71,10 @@ Result<LaunchOrder> read_order() {
 
 class Supervisor {
  public:
-  /// Collective. Returns once every server of the island serves.
-  Result<IslandCopy> start(const std::string& folder) {
-    const LaunchOrder order = ADIOS_TRY(
-        job::broadcast<LaunchOrder>(MPI_COMM_WORLD, 0, is_first() ? read_order() : LaunchOrder{}));
+  /// Collective. Returns once every server of the island serves, and that is announced.
+  Result<> start(const std::string& folder) {
+    const LaunchOrder order = ADIOS_TRY(job::broadcast<LaunchOrder>(
+        MPI_COMM_WORLD, 0, job::rank_in(MPI_COMM_WORLD) == 0 ? read_order() : LaunchOrder{}));
     ADIOS_TRY(job::agree(MPI_COMM_WORLD, check_version(order)));
     job::MusterOptions options{.folder = folder,
                                .draw_ports = free_ports,
@@ -59,11 +86,13 @@ class Supervisor {
     for (const auto& [key, value] : order.flags) options.flags[key] = value;
     const job::Muster island = ADIOS_TRY(job::muster(MPI_COMM_WORLD, options));
 
+    const AbortGuard guard;
     const Result<> started = start_wards(island);
-    const AbortGuard guard(wards_);
+    AbortGuard::cover(wards_);
     ADIOS_TRY(job::agree(MPI_COMM_WORLD, started));
     ADIOS_TRY(await_wards(std::max(kLeastServerStartTime, island.settings.tuning.timeout)));
-    return island.copy;
+    announce(island.copy);
+    return {};
   }
 
   /// Collective. Returns once the island has been stopped. A round of counting runs beside the
@@ -95,8 +124,6 @@ class Supervisor {
     for (Ward& ward : wards_) ward.stop();
   }
 
-  static bool is_first() { return job::rank_in(MPI_COMM_WORLD) == 0; }
-
  private:
   static Result<> check_version(const LaunchOrder& order) {
     if (order.version == ADIOS_VERSION) return {};
@@ -126,18 +153,12 @@ class Supervisor {
 
 int supervise(const std::string& folder) {
   Supervisor supervisor;
-  const Result<IslandCopy> island = supervisor.start(folder);
-  if (!island) supervisor.stop_wards();
-  if (Supervisor::is_first()) {
-    const Bytes verdict = encode(island ? LaunchVerdict(*island) : island.error());
-    std::string line(kVerdictMark);
-    for (const std::byte byte : verdict) line += fmt::format("{:02x}", std::to_integer<int>(byte));
-    std::cout << line << '\n' << std::flush;
-  }
-  if (island) supervisor.tend_wards();
+  const Result<> started = supervisor.start(folder);
+  if (started) supervisor.tend_wards();
   supervisor.stop_wards();
   mpi::sleep_in_barrier(MPI_COMM_WORLD);
-  return island ? EXIT_SUCCESS : EXIT_FAILURE;
+  if (!started) announce(started.error());
+  return started ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 }  // namespace

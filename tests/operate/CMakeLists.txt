@@ -1,0 +1,1 @@
+adios_test(operate adios_test_island nlohmann_json::nlohmann_json)
