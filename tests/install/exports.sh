@@ -2,6 +2,7 @@
 # Compares what each library exports with its headers, or with the library that it stands in for.
 # shellcheck source=tests/install/support.sh
 source "${0%/*}/support.sh"
+export LC_ALL=C
 
 install_and_move
 

@@ -2,6 +2,7 @@
 # What is installed beside the programs.
 # shellcheck source=tests/install/support.sh
 source "${0%/*}/support.sh"
+export LC_ALL=C
 
 needs groff
 cmake --install "$BUILD" --prefix "with space" >/dev/null

@@ -2,6 +2,7 @@
 # The installed programs find each other and their libraries, and nothing of the build.
 # shellcheck source=tests/install/support.sh
 source "${0%/*}/support.sh"
+export LC_ALL=C
 
 install_and_move
 same "$(ls "$prefix/bin")" $'ad_cp\nad_serv\nadios'

@@ -2,7 +2,6 @@
 # What the tests of this folder share. Each runs in a scratch folder, which goes when it ends.
 set -Eeuo pipefail
 unset "${!ADIOS_@}" DESTDIR LD_LIBRARY_PATH
-export LC_ALL=C
 scratch=$(realpath "$(mktemp -d -t adios-install.XXXXXX)")
 prefix=$scratch/prefix
 cd "$scratch"
