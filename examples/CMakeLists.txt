@@ -29,10 +29,11 @@ find_program(ADIOS_GFORTRAN gfortran)
 if(ADIOS_GFORTRAN)
   add_custom_command(OUTPUT bricks
                      COMMAND ${ADIOS_GFORTRAN} -O2 -o bricks ${CMAKE_CURRENT_SOURCE_DIR}/bricks.f
+                             -I${PROJECT_BINARY_DIR}/include
                              $<$<BOOL:${ADIOS_SANITIZE}>:-fsanitize=${ADIOS_SANITIZE}>
                              $<TARGET_LINKER_FILE:adios-island-edonio>
                              -Wl,-rpath,$<TARGET_FILE_DIR:adios-island-edonio>
-                     DEPENDS bricks.f adios-island-edonio
+                     DEPENDS bricks.f ${PROJECT_BINARY_DIR}/include/fnx.h adios-island-edonio
                      COMMAND_EXPAND_LISTS VERBATIM)
   add_custom_target(example_bricks ALL DEPENDS bricks)
   add_dependencies(examples example_bricks)

@@ -2,7 +2,7 @@
 // that the system knows which processes are one job, and that there is a directory /pfs.
 #pragma once
 
-#include "libclient/group.hpp"
+#include "libclient/party.hpp"
 
 namespace adios {
 
@@ -10,10 +10,13 @@ namespace adios {
 /// srun. Empty if it has none of them.
 std::string launch_mark();
 
-/// Returns a group of just `count` processes of this user that gave this `subject` and `mark`. The
-/// next job that is alike waits until they have left it, so they should move on to another.
-Result<GroupPtr> meet_job(const SessionPtr& session, std::string_view subject,
-                          std::string_view mark, uint32_t count);
+/// This process's number, of how many, as mpirun or else srun has it. 0 of 1 without them.
+Standing launch_standing();
+
+/// Waits for `standing.size` processes of this user that give this `subject` and `mark`, and makes
+/// them a party. kInvalid for all unless each number comes once.
+Result<Party> form_job(const SessionPtr& session, std::string_view subject, std::string_view mark,
+                       Standing standing);
 
 std::string absolute_text(const Path& path);
 

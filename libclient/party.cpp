@@ -20,8 +20,19 @@ struct Pledge {
 };
 
 std::string_view deed_of(Occasion occasion) {
-  constexpr std::array<std::string_view, 6> kDeeds{
-      "opens", "sets the I/O mode", "seeks", "reads", "writes", "closes"};
+  constexpr std::array kDeeds{"opens",
+                              "sets the I/O mode",
+                              "seeks",
+                              "reads",
+                              "writes",
+                              "closes",
+                              "flushes",
+                              "gives a size",
+                              "sets cache sizes",
+                              "preloads",
+                              "is at a barrier",
+                              "sums"};
+  static_assert(kDeeds.size() == raw(Occasion::kSequel));
   return raw(occasion) < kDeeds.size() ? kDeeds[raw(occasion)] : "is in another call";
 }
 
@@ -44,7 +55,7 @@ Result<std::vector<Pledge>> pledges_in(const Gathered& gathered) {
   return pledges;
 }
 
-Result<> check_agreement(const std::vector<Pledge>& pledges) {
+Result<> check_agreement(const std::vector<Pledge>& pledges, size_t own_number) {
   const Pledge& first = pledges.front();
   for (size_t number = 1; number < pledges.size(); ++number) {
     const Pledge& other = pledges[number];
@@ -54,8 +65,14 @@ Result<> check_agreement(const std::vector<Pledge>& pledges) {
     }
   }
   // An argument that is wrong in itself says more than one that differs.
-  for (const Pledge& pledge : pledges) {
-    if (pledge.failure) return *pledge.failure;
+  for (size_t number = 0; number < pledges.size(); ++number) {
+    const std::optional<Error>& failure = pledges[number].failure;
+    if (!failure) continue;
+    Error error = *failure;
+    if (number != own_number) {
+      error.message += fmt::format("{}(in member {})", error.message.empty() ? "" : " ", number);
+    }
+    return error;
   }
   for (size_t number = 1; number < pledges.size(); ++number) {
     if (pledges[number].common != first.common) {
@@ -93,7 +110,7 @@ Result<std::vector<uint64_t>> Party::meet(Occasion occasion, uint64_t common,
                                            : "another program is opening the file"));
   }
   const std::vector<Pledge> pledges = ADIOS_TRY(pledges_in(*gathered));
-  ADIOS_TRY(check_agreement(pledges));
+  ADIOS_TRY(check_agreement(pledges, number()));
   std::vector<uint64_t> values;
   values.reserve(pledges.size());
   for (const Pledge& one : pledges) values.push_back(one.own);

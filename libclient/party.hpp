@@ -13,6 +13,12 @@ enum class Occasion : uint8_t {
   kRead,
   kWrite,
   kClose,
+  kFlush,
+  kSetSize,
+  kSetCaches,
+  kPreload,
+  kBarrier,
+  kSum,
   kSequel  ///< A further step of the same call.
 };
 
@@ -36,7 +42,7 @@ class Party {
 
   /// Waits for all members, and returns the `own` of each, by number. They fail alike: with
   /// kMismatch unless all gave this `occasion` and `common`, with kInvalid if two have one number,
-  /// or else with the first `own` that is an error.
+  /// or else with the first `own` that is an error, which tells the others whose it is.
   Result<std::vector<uint64_t>> meet(Occasion occasion, uint64_t common,
                                      const Result<uint64_t>& own = uint64_t{0});
 

@@ -1,1 +1,1 @@
-adios_interface_library(edonio edonio.h)
+adios_interface_library(edonio edonio.h fnx.h)

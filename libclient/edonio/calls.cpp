@@ -1,7 +1,9 @@
 // The calls of edonio.h.
 #include "libclient/edonio/calls.hpp"
 
+#include <algorithm>
 #include <cerrno>
+#include <numeric>
 
 #include "libclient/edonio/edonio.h"
 #include "libclient/edonio/job.hpp"
@@ -56,10 +58,10 @@ Int on_file(const char* call, int fd, const Body& body) {
 
 /// Does `work` on the file, and meets the others, also if there is no such file. Returns 0.
 template <class Work>
-Result<uint64_t> together(Job& job, Step step, const Result<Descriptors::Ptr>& file,
+Result<uint64_t> together(Job& job, Occasion occasion, const Result<Descriptors::Ptr>& file,
                           const Work& work) {
-  if (!file) return job.agree(step, 0, file.error());
-  return job.agree(step, raw((*file)->id()), without_exceptions([&] { return work(**file); }));
+  if (!file) return job.agree(occasion, 0, file.error());
+  return job.agree(occasion, raw((*file)->id()), without_exceptions([&] { return work(**file); }));
 }
 
 Result<> share_out_data_cache() {
@@ -106,7 +108,7 @@ Result<uint64_t> open_together(Job& job, const char* path, int flags, int mode) 
   // No file is made or emptied before all have asked for the same.
   const Result<> valid = check_open(path, flags);
   const uint64_t request = valid ? uint64_t{crc32c(bytes_of(path))} << 32 | flags : 0;
-  ADIOS_TRY(job.agree(Step::kOpen, request, valid));
+  ADIOS_TRY(job.agree(Occasion::kOpen, request, valid));
 
   const int access = flags & O_ACCMODE;
   OpenOptions options{.read = access != O_WRONLY, .write = access != O_RDONLY};
@@ -119,10 +121,10 @@ Result<uint64_t> open_together(Job& job, const char* path, int flags, int mode) 
       options.mode = mode & 07777 & ~process_umask();
       file = open_path(path, options);
     }
-    ADIOS_TRY(job.agree(Step::kOpen, request, outcome_of(file)));
+    ADIOS_TRY(job.agree(Occasion::kOpen, request, outcome_of(file)));
   }
   if (!*file) file = open_path(path, options);
-  ADIOS_TRY(job.agree(Step::kOpen, file ? raw((*file)->id()) : 0, outcome_of(file)));
+  ADIOS_TRY(job.agree(Occasion::kOpen, file ? raw((*file)->id()) : 0, outcome_of(file)));
 
   const Use use = !options.write ? Use::kRead : options.read ? Use::kBoth : Use::kWrite;
   const int fd = Descriptors::add(std::make_shared<SharedFile>(*file, use));
@@ -152,7 +154,7 @@ Int announce_size(const char* call, int fd, Int nbytes) {
     return {};
   };
   return in_job<Int>(call, [&](Job& job) -> Result<uint64_t> {
-    ADIOS_TRY(together(job, Step::kSize, Descriptors::find(fd), check));
+    ADIOS_TRY(together(job, Occasion::kSetSize, Descriptors::find(fd), check));
     return static_cast<uint64_t>(nbytes);
   });
 }
@@ -160,7 +162,26 @@ Int announce_size(const char* call, int fd, Int nbytes) {
 }  // namespace
 
 int barrier() {
-  return in_job("dogsync", [](Job& job) { return job.agree(Step::kBarrier, 0); });
+  return in_job("dogsync", [](Job& job) { return job.agree(Occasion::kBarrier, 0); });
+}
+
+int sum(int* numbers, int count) {
+  return in_job("gisum", [&](Job& job) -> Result<uint64_t> {
+    const Result<> valid =
+        count < 0 ? fail(Code::kInvalid, "n is negative: {}", count) : Result<>();
+    ADIOS_TRY(job.agree(Occasion::kSum, static_cast<uint64_t>(count), valid));
+    for (int& number : std::span(numbers, count)) {
+      const std::vector<uint64_t> all =
+          ADIOS_TRY(job.meet(Occasion::kSequel, 0, static_cast<uint64_t>(number)));
+      number = static_cast<int>(std::reduce(all.begin(), all.end()));
+    }
+    return uint64_t{0};
+  });
+}
+
+Standing own_standing() {
+  const Job* const job = state().job;
+  return job != nullptr ? Standing{job->id(), job->count()} : launch_standing();
 }
 
 }  // namespace adios::edonio
@@ -209,13 +230,13 @@ esize_t do_esize(int fd, esize_t nbytes) { return announce_size("do_esize", fd, 
 
 int do_flush(int fd) {
   return in_job("do_flush", [&](Job& job) {
-    return together(job, Step::kFlush, Descriptors::find(fd), std::mem_fn(&SharedFile::sync));
+    return together(job, Occasion::kFlush, Descriptors::find(fd), std::mem_fn(&SharedFile::sync));
   });
 }
 
 int do_close(int fd) {
   return in_job("do_close", [&](Job& job) {
-    return together(job, Step::kClose, Descriptors::remove(fd), [](SharedFile& file) {
+    return together(job, Occasion::kClose, Descriptors::remove(fd), [](SharedFile& file) {
       static_cast<void>(share_out_data_cache());
       return file.close();
     });
@@ -224,17 +245,18 @@ int do_close(int fd) {
 
 int do_csize(int data_size, int disk_size) {
   return in_job("do_csize", [&](Job& job) {
-    return job.agree(Step::kCacheSizes, 0, set_cache_sizes(job, data_size, disk_size));
+    return job.agree(Occasion::kSetCaches, 0, set_cache_sizes(job, data_size, disk_size));
   });
 }
 
 void do_preload(int fd) {
   in_job("do_preload", [&](Job& job) -> Result<uint64_t> {
     const Result<Descriptors::Ptr> found = Descriptors::find(fd);
-    if (!found) return job.agree(Step::kPreload, 0, found.error());
-    const uint64_t lowest =
-        ADIOS_TRY(job.agree(Step::kPreload, raw((*found)->id()), {}, (*found)->position()));
-    return together(job, Step::kPreload, found, [&](SharedFile& file) {
+    if (!found) return job.agree(Occasion::kPreload, 0, found.error());
+    const std::vector<uint64_t> pointers =
+        ADIOS_TRY(job.meet(Occasion::kPreload, raw((*found)->id()), (*found)->position()));
+    const uint64_t lowest = std::ranges::min(pointers);
+    return together(job, Occasion::kPreload, found, [&](SharedFile& file) {
       const bool acts = job.leads() && file.use() != Use::kWrite;
       return acts ? file.preload(lowest, state().disk_cache_bytes * job.count()) : Result<>();
     });

@@ -14,8 +14,8 @@
  *              DOESEEK(FD, OFFSET, WHENCE, POSITION) and DOESIZE take an esize_t as two INTEGERs,
  *              the low half first. A path ends at CHAR(0), or else before its trailing blanks.
  *              Flags are 0, 1 or 2 for O_RDONLY, O_WRONLY and O_RDWR; 512, which the report's
- *              program adds to have the file made, may be added and changes nothing. The routines
- *              of the Paragon itself, such as MYNODE, NUMNODES, GISUM and DCLOCK, are not here.
+ *              program adds to have the file made, may be added and changes nothing. fnx.h has the
+ *              routines of the Paragon itself that this program calls.
  */
 #ifndef ADIOS_EDONIO_H
 #define ADIOS_EDONIO_H

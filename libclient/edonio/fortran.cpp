@@ -1,5 +1,6 @@
 // The Fortran 77 routines, as gfortran calls them: an underscore after the name, arguments by
 // reference, and the length of a string after them all.
+#include <chrono>
 #include <cstdlib>
 #include <string>
 
@@ -68,6 +69,17 @@ void docsize_(const int* data_size, const int* disk_size) {
 void dopreload_(const int* fd) { do_preload(*fd); }
 void docheck_() { or_stop(do_check()); }
 void dogsync_() { or_stop(adios::edonio::barrier()); }
+
+// Those of fnx.h.
+
+int mynode_() { return static_cast<int>(adios::edonio::own_standing().rank); }
+int numnodes_() { return static_cast<int>(adios::edonio::own_standing().size); }
+void gisum_(int* numbers, const int* count, int* /*work*/) {
+  or_stop(adios::edonio::sum(numbers, *count));
+}
+double dclock_() {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
 
 }  // extern "C"
 #pragma GCC visibility pop

@@ -1,40 +1,30 @@
 // The processes that called do_nio together.
 #pragma once
 
-#include "libclient/group.hpp"
+#include "libclient/party.hpp"
 
 namespace adios::edonio {
-
-/// What the processes are meeting for.
-enum class Step : uint8_t { kStart, kOpen, kSize, kFlush, kClose, kCacheSizes, kPreload, kBarrier };
 
 /// Safe from any thread.
 class Job {
  public:
   /// Waits for all `count` processes. kInvalid for all unless each id comes once.
   static Result<std::unique_ptr<Job>> form(const SessionPtr& session, int id, int count);
+  explicit Job(Party party) : party_(std::move(party)) {}
 
-  bool leads() const { return id_ == 0; }
-  uint32_t count() const { return count_; }
+  uint32_t id() const { return party_.number(); }
+  uint32_t count() const { return party_.size(); }
+  bool leads() const { return id() == 0; }
 
-  /// A barrier that returns the least `value`. It fails for all if `own` is a failure anywhere, or
-  /// if they differ in `step` or `subject`; and for ever once a process is gone.
-  Result<uint64_t> agree(Step step, uint64_t subject, const Result<>& own = {}, uint64_t value = 0);
+  /// As Party::meet, but a process whose `own` is a failure always gets that one.
+  Result<std::vector<uint64_t>> meet(Occasion occasion, uint64_t subject,
+                                     const Result<uint64_t>& own);
+  /// The same with nothing to tell. Returns 0, as most calls do.
+  Result<uint64_t> agree(Occasion occasion, uint64_t subject, const Result<>& own = {});
 
  private:
-  struct Word;
-
-  Job(GroupPtr group, uint32_t id, uint32_t count)
-      : group_(std::move(group)), id_(id), count_(count) {}
-
-  Result<std::vector<Word>> exchange(const Word& own);
-
-  const GroupPtr group_;
-  const uint32_t id_;
-  const uint32_t count_;
-
-  std::mutex mutex_;  ///< Held throughout an exchange.
-  std::optional<Error> broken_;
+  std::mutex mutex_;  ///< Held throughout a meeting.
+  Party party_;
 };
 
 }  // namespace adios::edonio

@@ -77,7 +77,12 @@ long report_in_errno(const Error& error) {
 
 long or_exit(const char* call, long result) {
   if (result >= 0) return result;
-  pfslib_perror(call);
+  // For a code of the system, pfslib_perror would not say which file or server it is about.
+  if (errno < kFirstErrno && last_failure.detail[0] != '\0') {
+    std::fprintf(stderr, "%s: %s\n", call, last_failure.detail.data());
+  } else {
+    pfslib_perror(call);
+  }
   std::exit(EXIT_FAILURE);
 }
 

@@ -50,7 +50,7 @@ extern "C" {
 void pfslib_init(const char* host, int count, int number);
 void _pfslib_init(const char* host, int count, int number, int server_threshold,
                   int client_threshold);
-/* As perror, but it knows PFSLib's codes, and adds what the island said. */
+/* As perror, but it knows PFSLib's codes, and adds to those what the island said. */
 void pfslib_perror(const char* text);
 
 /* Opening. `flags` has an access mode, and any of O_CREAT, O_EXCL, O_TRUNC, O_APPEND and O_SYNC or
@@ -58,8 +58,10 @@ void pfslib_perror(const char* text);
 
 /* A local file if `name` holds three or more '#' in a row, which become this process's number in at
  * least three digits. Else a shared one, in M_UNIX, if it holds "pfs" or starts with "adios:". Else
- * a local one. The third argument is the mode_t that goes with O_CREAT. Each process opens the file
- * by itself, so O_TRUNC and O_EXCL act once for each: gopen has them act once for all. */
+ * a local one. The third argument is the mode_t that goes with O_CREAT. As in the report's manual,
+ * and unlike in its chapter 3, each process opens the file by itself. So O_TRUNC and O_EXCL act
+ * once for each, and a late O_TRUNC cuts what others have written: gopen has them act once for all.
+ */
 int pfslib_open(const char* name, int flags, ...);
 /* Together; always a shared file. Process 0 creates or empties it, by its own `flags` and `mode`.
  * The others then open it, which `mode` must allow. All or none give O_APPEND. */

@@ -38,8 +38,7 @@ Result<OpenOptions> options_of_flags(int flags, mode_t mode) {
 /// PFSLib knows no application, only processes that name the same file. So that is where they
 /// first meet, for a moment, in a group that the next program can use again.
 Result<Party> meet_at_file(const SessionPtr& session, const std::string& path, Standing standing) {
-  GroupPtr group = ADIOS_TRY(meet_job(session, "pfslib:" + path, launch_mark(), standing.size));
-  return Party(session, std::move(group), standing).offshoot(0);
+  return form_job(session, "pfslib:" + path, launch_mark(), standing);
 }
 
 /// The whole application stays together after its first meeting. From then on it finds out if one

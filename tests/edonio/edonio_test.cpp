@@ -71,12 +71,15 @@ TEST_CASE("a preload fills the servers' caches from the lowest pointer, up to th
 }
 
 TEST_CASE("a wrong call is refused with its cause, in every process if it is collective") {
-  CHECK_THAT(play(TestIsland(2), "misuse"), Contains("do_check: do_nio has not been called") &&
-                                                Contains("two processes have myid") &&
-                                                Contains("myid -1 is not from 0 to 3") &&
-                                                Contains("do_open: process 2 gave another file") &&
-                                                Contains("do_flush: it failed in process 1") &&
-                                                Contains("do_flush: process 1 is in another call"));
+  const std::string errors = play(TestIsland(2), "misuse");
+  for (const char* cause :
+       {"do_check: do_nio has not been called",
+        "do_nio: the members do not have the numbers 0 to 3, one each; if they are of two jobs",
+        "do_open: member 2 opens with other arguments than member 0",
+        "do_flush: the handle is not open in this process (in member 1)",
+        "do_flush: member 0 flushes while member 1 gives a size"}) {
+    CHECK_THAT(errors, Contains(cause));
+  }
 }
 
 TEST_CASE("after a death every collective call fails, and the survivors' writes are kept") {
@@ -114,14 +117,22 @@ TEST_CASE("the Fortran routines do as the C calls, and a subroutine that fails s
   CHECK_THAT(play(TestIsland(2), "fortran", "1111"), Contains("do_lsize: nbytes is negative"));
 }
 
+TEST_CASE("the routines of fnx.h know the process's place, the time, and sums over the job") {
+  CHECK_THAT(play(TestIsland(1), "paragon", "1111"),
+             Contains("gisum: member 3 sums with other arguments"));
+}
+
 TEST_CASE("the Fortran example runs in four processes") {
-  if (!std::filesystem::exists(EDONIO_EXAMPLE)) {
-    WARN("SKIPPED: there is no gfortran");
+  if (!std::filesystem::exists(EDONIO_EXAMPLE) ||
+      run({"sh", "-c", "command -v mpirun"}).status != 0) {
+    WARN("SKIPPED: there is no gfortran or no mpirun");
     return;
   }
-  CHECK(script(TestIsland(4),
-               "for id in 0 1 2 3; do (" EDONIO_EXAMPLE
-               " $id 4 || echo failed) & done; wait") == "256000 bytes, all correct\n");
+  const TestIsland island(4);
+  CHECK(script(island, fmt::format("TMPDIR={} setsid --wait timeout 100 mpirun --allow-run-as-root "
+                                   "--mca oob_tcp_if_include lo --host localhost:4 -n 4 {}",
+                                   island.scratch().path().string(), EDONIO_EXAMPLE)) ==
+        "256000 bytes, all correct\n");
 }
 
 }  // namespace

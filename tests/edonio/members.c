@@ -12,6 +12,7 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 void donio_(const int* myid, const int* nproc);
@@ -28,6 +29,10 @@ void docsize_(const int* data_size, const int* disk_size);
 void dopreload_(const int* fd);
 void docheck_(void);
 void dogsync_(void);
+int mynode_(void);
+int numnodes_(void);
+void gisum_(int* numbers, const int* count, int* work);
+double dclock_(void);
 
 enum { kRecordBytes = 3200, kRecords = 2000, kMiB = 1 << 20, kMostProcesses = 4 };
 
@@ -285,12 +290,34 @@ static void fortran(void) {
   dolsize_(&fd, REF(-1));
 }
 
+static void paragon(void) {
+  CHECK(unsetenv("OMPI_COMM_WORLD_SIZE") == 0 && unsetenv("SLURM_STEP_NUM_TASKS") == 0);
+  CHECK(mynode_() == 0 && numnodes_() == 1);
+  CHECK(setenv("SLURM_PROCID", "5", 1) == 0 && setenv("SLURM_STEP_NUM_TASKS", "6", 1) == 0);
+  CHECK(mynode_() == 5 && numnodes_() == 6);
+  CHECK(setenv("OMPI_COMM_WORLD_RANK", "7", 1) == 0 && setenv("OMPI_COMM_WORLD_SIZE", "9", 1) == 0);
+  CHECK(mynode_() == 7 && numnodes_() == 9);
+  donio_(&me, &all);
+  CHECK(mynode_() == me && numnodes_() == all);
+
+  struct timespec now;
+  const double before = dclock_();
+  CHECK(clock_gettime(CLOCK_MONOTONIC, &now) == 0);
+  CHECK(before < (double)now.tv_sec + 1 && dclock_() >= (double)now.tv_sec);
+
+  int numbers[3] = {me, -100, me};
+  gisum_(numbers, REF(2), NULL);
+  CHECK(numbers[0] == 6 && numbers[1] == -400 && numbers[2] == me);
+  gisum_(numbers, REF(me == 3 ? 0 : 1), NULL);
+}
+
 static const struct {
   const char* name;
   void (*play)(void);
 } kScenes[] = {{"records", records},     {"visibility", visibility}, {"far_out", far_out},
                {"preload", preload},     {"misuse", misuse},         {"death", death},
-               {"lingering", lingering}, {"outage", outage},         {"fortran", fortran}};
+               {"lingering", lingering}, {"outage", outage},         {"fortran", fortran},
+               {"paragon", paragon}};
 
 int main(int count, char** words) {
   void (*play)(void) = NULL;

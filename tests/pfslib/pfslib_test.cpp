@@ -238,7 +238,7 @@ TEST_CASE("processes that disagree all get EPFSLMIXIO, and can go on") {
 
 TEST_CASE("one process's bad flags or buffer fail the call of all, and they stay in step") {
   Program program;
-  program.run([&](int me) {
+  const std::string errors = program.run([&](int me) {
     const bool odd = me == 1;
     EXPECT_ERRNO(EPFSLNDELAY, _gopen("/f", odd ? kFresh | O_NDELAY : kFresh, M_SYNC, 0644));
     const int fd = gopen("/f", kFresh, M_SYNC, 0644);
@@ -247,11 +247,13 @@ TEST_CASE("one process's bad flags or buffer fail the call of all, and they stay
     for (const int mode : {M_SYNC, M_GLOBAL}) {
       setiomode(fd, mode);
       EXPECT_ERRNO(EPFSLINVAL, _cwrite(fd, buffer, 1));
+      pfslib_perror(nullptr);
       EXPECT_ERRNO(EPFSLINVAL, odd ? _iread(fd, buffer, 1) : _iowait(iread(fd, buffer, 1)));
       put_text(fd, letters(me, 1));
     }
     EXPECT(pfslib_close(fd) == 0);
   });
+  CHECK_THAT(errors, Contains("adios:/f: argument 'buffer' is null (in member 1)"));
   CHECK(program.content("/f") == "abcda");
 }
 
@@ -467,7 +469,7 @@ TEST_CASE("the plain calls end the process with a message, where the others set 
   CHECK_THAT(dying_of(read_whole_and_past),
              Contains("cread: PFSLib: fewer bytes") && Contains("after 1 of 2"));
   CHECK_THAT(dying_of([] { gopen("/absent", O_RDONLY, M_UNIX, 0); }),
-             Contains("gopen: No such file"));
+             Contains("gopen: adios:/absent: no such file", Catch::CaseSensitive::No));
   CHECK_THAT(dying_of([] { cwrite(7, "x", 1); }), Contains("cwrite: PFSLib: not the descriptor"));
   CHECK_THAT(dying_of([] { iowait(3); }), Contains("iowait: PFSLib: not the id"));
   CHECK_THAT(dying_of([] { pfslib_init("", 2, 2); }), Contains("no process is number 2 of 2"));
