@@ -20,7 +20,8 @@ IslandFile::IslandFile(const Team& team, int amode, Opening opening)
     : team_(team),
       amode_(amode),
       hints_(std::move(opening.hints)),
-      file_(std::move(opening.file)),
+      gathers_(opening.gathers),
+      file_(std::move(opening.file), {.gather = gathers_}),
       unsynced_(team.rank() == 0 && has(MPI_MODE_CREATE)),
       moved_shared_pointer_(has(MPI_MODE_APPEND)),
       view_(std::make_shared<TypedView>(make_view(0, MPI_BYTE, MPI_BYTE, "native").take())),
@@ -77,7 +78,7 @@ Result<> IslandFile::check_new_size(MPI_Offset size) {
   background_.drain();
   ADIOS_TRY(check_access(Flow::kWrite));
   ADIOS_TRY(check_random_access());
-  ADIOS_TRY(team_.agree({}, {size}));
+  ADIOS_TRY(team_.agree(caught([&] { return file_.flush(); }), {size}));
   if (size < 0) return refuse(MPI_ERR_ARG, "the size is negative: {}", size);
   return {};
 }
@@ -109,7 +110,7 @@ Result<> IslandFile::allocate(uint64_t bytes, uint64_t old_size) {
     unsynced_ = true;
     ADIOS_TRY(file_.write(at, block));
   }
-  return {};
+  return file_.flush();
 }
 
 Result<uint64_t> IslandFile::size() {
@@ -143,9 +144,9 @@ Result<> IslandFile::get_info(MPI_Info* info) const {
 
 Result<> IslandFile::set_atomicity(int flag) {
   background_.drain();
-  ADIOS_TRY(team_.agree({}, {flag != 0 ? 1 : 0}));
+  ADIOS_TRY(team_.agree(caught([&] { return file_.flush(); }), {flag != 0 ? 1 : 0}));
   atomic_ = flag != 0;
-  return {};
+  return gathers_ ? file_.set_buffering({.gather = !atomic_}) : Result<>();
 }
 
 Result<> IslandFile::get_atomicity(int* flag) const { return store(flag, atomic_ ? 1 : 0); }

@@ -81,7 +81,8 @@ class IslandFile {
   Team team_;
   const int amode_;
   const std::map<std::string, std::string> hints_;
-  BufferedFile file_;  ///< Without buffers, but perhaps with a cache.
+  const bool gathers_;  ///< Outside atomic mode.
+  BufferedFile file_;
   Background background_;
   std::atomic<bool> atomic_ = false;
   std::atomic<bool> unsynced_;

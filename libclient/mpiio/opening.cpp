@@ -26,6 +26,7 @@ constexpr const char* kReplacementHint = "adios_replacement";
 constexpr const char* kWriteBackHint = "adios_write_back";
 constexpr const char* kPreloadHint = "adios_preload";
 constexpr const char* kClientCacheHint = "adios_client_cache";
+constexpr const char* kGatherHint = "adios_gather";
 
 /// In the order of Replacement.
 constexpr std::array<std::string_view, 3> kReplacements{"lru", "fifo", "random"};
@@ -35,8 +36,9 @@ struct CacheHints {
   CacheSettings server;
   bool preload = false;
   uint64_t client_bytes = 0;
+  bool gather = false;
 
-  ADIOS_FIELDS(server, preload, client_bytes)
+  ADIOS_FIELDS(server, preload, client_bytes, gather)
 };
 
 Result<OpenOptions> options_of(int amode) {
@@ -107,6 +109,7 @@ Result<CacheHints> hinted_caches(MPI_Info info) {
   wanted.server.write_back = ADIOS_TRY(hinted_choice(info, kWriteBackHint, kBooleans)) != 0;
   wanted.preload = ADIOS_TRY(hinted_choice(info, kPreloadHint, kBooleans)) != 0;
   wanted.client_bytes = ADIOS_TRY(hinted_size(info, kClientCacheHint));
+  wanted.gather = ADIOS_TRY(hinted_choice(info, kGatherHint, kBooleans)) != 0;
   return wanted;
 }
 
@@ -203,7 +206,8 @@ class Opener {
 
   /// Collective: those of rank 0.
   Result<CacheHints> caches(const Team& team) const {
-    if (!team.any(caches_.server.bytes > 0 || caches_.client_bytes > 0)) return CacheHints{};
+    const bool wanted = caches_.server.bytes > 0 || caches_.client_bytes > 0 || caches_.gather;
+    if (!team.any(wanted)) return CacheHints{};
     return decode<CacheHints>(team.gather(team.rank() == 0 ? encode(caches_) : Bytes()).front());
   }
 
@@ -267,6 +271,12 @@ Result<Opening> open_together(const Team& team, const std::string& name, int amo
   if (caches.client_bytes > 0 && opener.has(MPI_MODE_RDONLY)) {
     opening.client_cache_bytes = caches.client_bytes;
     opening.hints[kClientCacheHint] = std::to_string(caches.client_bytes);
+  }
+  if (caches.gather && !opener.has(MPI_MODE_RDONLY)) {
+    opening.gathers = true;
+    opening.hints[kGatherHint] = "true";
+    // A rank would not find its own bytes in the order of its calls, if another had them.
+    opening.hints[kBufferingHint] = "false";
   }
   return opening;
 }

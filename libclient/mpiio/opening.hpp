@@ -25,6 +25,7 @@ struct Opening {
   uint64_t position = 0;                     ///< Where all file pointers start.
   std::map<std::string, std::string> hints;  ///< Those in effect.
   uint64_t client_cache_bytes = 0;           ///< Only of a file that is open for reading alone.
+  bool gathers = false;                      ///< If so, there are no two-phase writes.
 };
 
 /// Collective, with one outcome for all. The hints are those of rank 0.

@@ -198,6 +198,11 @@ Result<uint64_t> Tiling::read(BufferedFile& file, uint64_t position, MutableByte
 
 Result<> Tiling::write(BufferedFile& file, uint64_t position, ByteSpan memory) const {
   const Range positions{position, position + memory.size()};
+  // Only writes that come without a view are gathered.
+  if (!memory.empty() && file.buffering().gather) {
+    const Range offsets = hull(positions);
+    if (offsets.size() == memory.size()) return file.write(offsets.begin, memory);
+  }
   if (travels_as_view(positions)) return file.write(position, memory, view_);
   return in_lists(positions, [&](const std::vector<Range>& ranges, uint64_t bytes) -> Result<bool> {
     ADIOS_TRY(write_list(file, ranges, memory.first(bytes)));

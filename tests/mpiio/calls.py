@@ -383,8 +383,39 @@ def hints_seed_the_stripes_and_set_up_caches():
         assert found == marker.upper()
 
     for key in ("striping_seed", "server_cache", "replacement", "write_back", "preload",
-                "client_cache"):
+                "client_cache", "gather"):
         assert key in refused(MPI.ERR_INFO_VALUE, opened(**{f"adios_{key}": "nonsense"}).__enter__)
+
+
+@case
+def gathered_writes_wait_for_a_sync_but_keep_their_order():
+    name = new_name()
+    with opened(name, adios_gather="true") as file, opened(name, MPI.MODE_RDONLY) as witness:
+        same([file.Get_info()[key] for key in ("adios_gather", "collective_buffering")],
+             ["true", "false"])
+        file.Set_view(4 * RANK, MPI.INT, EVERY_FOURTH)
+        for index in range(100):
+            file.Write_at(index, ints([index * SIZE + RANK]))
+        same(witness.Get_size(), 0)
+        WORLD.Barrier()
+        file.Sync()
+        same(content(witness, np.int32), range(100 * SIZE))
+        WORLD.Barrier()
+
+        file.Write_at(50, ints([-1]))
+        file.Set_size(0)
+        file.Preallocate(8 * SIZE)
+        file.Write_at(0, ints([-1]))
+        file.Write_at_all(0, ints([RANK, SIZE + RANK]))
+        file.Sync()
+        same(content(witness, np.int32), range(2 * SIZE))
+        WORLD.Barrier()
+
+        file.Write_at(2, ints([2 * SIZE + RANK]))
+        file.Set_atomicity(True)
+        file.Write_at(3, ints([3 * SIZE + RANK]))
+        WORLD.Barrier()
+        same(content(witness, np.int32), range(4 * SIZE))
 
 
 @case
