@@ -21,7 +21,7 @@ constexpr std::array kErrnoTexts{
     "too many outstanding accesses",
     "fewer bytes than asked for",
     "O_NDELAY is not supported; use iread and iwrite",
-    "a server does not answer",
+    "a server cannot be reached",
     "failed on the island or in another process",
     "bad file handle",
     "an asynchronous access failed",
@@ -45,6 +45,7 @@ int errno_of(Code code) {
       return EPFSLINVAL;
     case Code::kMismatch:
       return EPFSLMIXIO;
+    case Code::kConfig:
     case Code::kUnreachable:
     case Code::kTimeout:
       return EPFSLNOIOD;
@@ -53,7 +54,6 @@ int errno_of(Code code) {
     case Code::kLost:
     case Code::kCorrupt:
     case Code::kVersion:
-    case Code::kConfig:
     case Code::kStale:
       return EPFSLREMOTE;
     default:

@@ -14,7 +14,7 @@
 #define EPFSLMREQUEST 1008 /* 20 accesses are waiting for iowait or iodone. */
 #define EPFSLNBYTES 1009   /* cread or creadv met the end of the file. */
 #define EPFSLNDELAY 1010   /* O_NDELAY was given. */
-#define EPFSLNOIOD 1011    /* A server does not answer. */
+#define EPFSLNOIOD 1011    /* A server does not answer, or no island is configured. */
 #define EPFSLREMOTE 1012   /* Anything else, as when a process has died: pfslib_perror tells. */
 #define EPFSREMOTE EPFSLREMOTE
 

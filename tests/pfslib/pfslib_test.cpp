@@ -473,6 +473,12 @@ TEST_CASE("the plain calls end the process with a message, where the others set 
   CHECK_THAT(dying_of([] { cwrite(7, "x", 1); }), Contains("cwrite: PFSLib: not the descriptor"));
   CHECK_THAT(dying_of([] { iowait(3); }), Contains("iowait: PFSLib: not the id"));
   CHECK_THAT(dying_of([] { pfslib_init("", 2, 2); }), Contains("no process is number 2 of 2"));
+  const auto start_without_island = [] {
+    ::setenv("ADIOS_CONF", "/absent.yaml", 1);
+    pfslib_init("", 1, 0);
+  };
+  CHECK_THAT(dying_of(start_without_island),
+             Contains("a server cannot be reached") && Contains("/absent.yaml"));
 
   const auto work = [&](int) {
     EXPECT_ERRNO(EPFSLNDELAY, _gopen("/f", O_RDONLY | O_NDELAY, M_UNIX, 0));
