@@ -8,7 +8,8 @@ namespace adios {
 namespace {
 
 Error unseated() {
-  return fail(Code::kMemberLost, "this member was silent for longer than its lease, and is out");
+  return fail(Code::kMemberLost,
+              "this member is out: it was silent for longer than its lease, or was released");
 }
 
 Result<StoredGroup> load(Context& context, FileId id) {

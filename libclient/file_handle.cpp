@@ -33,8 +33,8 @@ Hold new_hold(Session& session, const OpenOptions& options) {
 
 Error lapse() {
   return fail(Code::kIo,
-              "this client was silent for longer than its lease, and the handle has lost its "
-              "locks and its shared pointer; open the file again");
+              "this client was silent for longer than its lease, or was released, and the handle "
+              "has lost its locks and its shared pointer; open the file again");
 }
 
 /// An open whose answer was lost may hold the file all the same, so it is taken back.

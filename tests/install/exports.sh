@@ -29,7 +29,10 @@ interface() {
     adios-island-mpi) declared mpicc ad_mpi.h && echo ADIOS_Private_transport ;;
     adios-island-pfslib) declared cc pfslib.h ;;
     adios-island-bpfs) declared cc api0.h p_stdio.h ;;
-    adios-island-edonio) declared cc edonio.h | sed 'p; s/_\(.*\)/\1_/' && echo dogsync_ ;;
+    adios-island-edonio)
+      declared cc edonio.h | sed 'p; s/_\(.*\)/\1_/' && echo dogsync_
+      sed -n 's/^ *external //p' "$prefix/include/adios-island/fnx.h" | grep -oP '\w+' | sed 's/$/_/'
+      ;;
     adios-island-mpiio) also_in "$2" libmpi.so && printf '%s\n' ncmpi_{create,inq_file_format} ;;
     adfsinvoke) also_in "$2" libc.so ;;
     *) return 1 ;;
@@ -46,9 +49,9 @@ for name in $LIBRARIES; do
 done
 
 headers=$(find "$prefix/include" -type f ! -name ad_mpi.h -printf '%P\n' | sort)
-same "$headers" "$(printf '%s\n' ad_func.h adios-island/{api0,edonio,p_stdio,pfslib,pfslib_errno}.h adios_island.hpp)"
+same "$headers" "$(printf '%s\n' ad_func.h adios-island/{api0,edonio,fnx,p_stdio,pfslib,pfslib_errno}.h adios_island.hpp)"
 for header in $headers; do
-  [[ $header == *.h ]] || continue
+  [[ $header == *.h && $header != */fnx.h ]] || continue # That one is Fortran.
   for compiler in "cc -x c -std=c99" "c++ -x c++ -std=c++11"; do
     echo "#include <$header>" | $compiler -fsyntax-only -Wall -Wextra -Wpedantic -Werror -I"$prefix/include" -
   done
