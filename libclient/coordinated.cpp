@@ -286,7 +286,7 @@ Result<uint64_t> Coordinated::move(Flow flow, Claim claim, MutableByteSpan memor
   const bool global = mode_ == IoMode::kGlobal;
   const Result<> written =
       !global || party_->number() == 0 ? file_->write(claim.position, memory) : Result<>();
-  const Result<uint64_t> moved = written ? Result<uint64_t>(claim.bytes) : written.error();
+  Result<uint64_t> moved = written ? Result<uint64_t>(claim.bytes) : written.error();
   if (global) ADIOS_TRY(meet(Occasion::kSequel, 0, moved));
   return moved;
 }

@@ -175,7 +175,7 @@ Result<> SharedFile::set_mode(int io_mode) {
     access_ = after;
   }
   has_party_ = true;
-  const Result<> closed = before->file().close();
+  Result<> closed = before->file().close();
   ADIOS_TRY(after->set_mode(io_mode));
   return closed;
 }

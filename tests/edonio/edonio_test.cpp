@@ -39,7 +39,7 @@ TEST_CASE("four processes write and read interleaved records in few requests") {
     requests += must(report.status).counters.transfers_from_clients;
   }
   CHECK(requests < 200);  // For 4,000 calls.
-  std::vector<int32_t> words(2000 * 800);
+  std::vector<int32_t> words(size_t{2000} * 800);
   std::iota(words.begin(), words.end(), 0);
   CHECK((island.adios({"cat", "adios:/f"}).out == text_of(std::as_bytes(std::span(words)))));
 }

@@ -180,7 +180,7 @@ static void preload(void) {
   CHECK(do_csize(0, 512) == 0 && server_cache().servers == 0);
   CHECK(do_lseek(fd, (7 - me) * kMiB, SEEK_SET) >= 0);
   do_preload(fd);
-  CHECK(server_cache().capacity == 2 * kMiB && server_cache().used == 2 * kMiB);
+  CHECK(server_cache().capacity == 2L * kMiB && server_cache().used == 2L * kMiB);
   read_at(fd, 4 * kMiB + me * (kMiB / 2));
   dogsync_();
   CHECK(server_cache().hits == all && server_cache().misses == 0);
@@ -189,7 +189,7 @@ static void preload(void) {
   dogsync_();
   CHECK(do_csize(0, INT_MAX) == 0 && do_lseek(fd, 0, SEEK_SET) == 0);
   do_preload(fd);
-  CHECK(server_cache().used == 8 * kMiB);
+  CHECK(server_cache().used == 8L * kMiB);
   dogsync_();
   CHECK(do_close(fd) == 0 && server_cache().servers == 0);
 }
@@ -257,6 +257,7 @@ static void lingering(void) {
 static void outage(void) {
   const int fd = start(O_WRONLY);
   write_at(fd, 0, 'a');
+  /* NOLINTNEXTLINE(bugprone-command-processor): the test gives the commands. */
   CHECK(system("$GO_AWAY") == 0 && do_check() == -1 && system("$COME_BACK >&2") == 0);
   CHECK(do_flush(fd) == -1 && do_close(fd) == -1);
 }

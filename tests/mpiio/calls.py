@@ -347,7 +347,8 @@ def hints_set_the_layout_and_are_reported():
 @case
 def hints_seed_the_stripes_and_set_up_caches():
     def cache_hints(file):
-        return {key[6:]: value for key, value in file.Get_info().items() if key.startswith("adios_")}
+        hints = file.Get_info().items()
+        return {key[6:]: value for key, value in hints if key.startswith("adios_")}
 
     def stored_on_devices(marker):
         return any(marker in path.read_bytes()
@@ -357,8 +358,8 @@ def hints_seed_the_stripes_and_set_up_caches():
     with opened("adios:/cached", adios_striping_seed=7, striping_unit=4096,
                 adios_server_cache="1MiB", adios_replacement="fifo", adios_write_back="true",
                 adios_client_cache="1MiB") as file:
-        same(cache_hints(file), {"striping_seed": "7", "server_cache": "1048576", "preload": "false",
-                                 "replacement": "fifo", "write_back": "true"})
+        same(cache_hints(file), {"striping_seed": "7", "server_cache": "1048576",
+                                 "preload": "false", "replacement": "fifo", "write_back": "true"})
         file.Write_at(4096 * RANK, marker.ljust(4096))
         assert not stored_on_devices(marker)
         WORLD.Barrier()
