@@ -42,7 +42,7 @@ class SharedLoop final : public Reactor {
   explicit SharedLoop(std::string_view name) : name_(name.substr(0, kMaxThreadName)) {}
 
   ~SharedLoop() override {
-    if (!threads_.empty()) stop();
+    stop();
     Lock lock(mutex_);
     dismissed_ = true;
     for (size_t index = 0; index < threads_.size(); ++index) {
@@ -68,7 +68,8 @@ class SharedLoop final : public Reactor {
     }
     const Lock lock(mutex_);
     hire();
-    return threads_.empty() ? from_errno(EAGAIN, "thread") : Result<>();
+    ended_ = threads_.empty();
+    return ended_ ? from_errno(EAGAIN, "thread") : Result<>();
   }
 
   void post(Task task) override {
@@ -257,7 +258,7 @@ class SharedLoop final : public Reactor {
   std::condition_variable vacant_;
   std::thread::id driver_;
   std::atomic<bool> sleeps_in_poller_ = false;
-  std::atomic<bool> ended_ = false;
+  std::atomic<bool> ended_ = true;  ///< Also until it is launched.
   bool lobby_watches_ = true;
   bool dismissed_ = false;
   std::vector<Task> tasks_;
