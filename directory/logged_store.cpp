@@ -1,6 +1,9 @@
 // The log has two halves. A row of the database, the mark, names the half that goes on from it, and
 // the seed of that half's chain of hashes. A fold moves the rows from memory to the database, in
 // one transaction with a new mark. If a power cut takes that, the old half is still whole.
+//
+// No one can tell how many pages the logged rows will need. So on a full disk they stay in the log,
+// which has its space, and only new commits go to the database.
 #include "directory/logged_store.hpp"
 
 #include <fcntl.h>
@@ -25,10 +28,8 @@ namespace {
 
 constexpr std::string_view kMarkKey = "\xff\xff\xff\xffredo";
 constexpr size_t kHalfBytes = 512 * kKiB;
-/// With less free space than this, commits go straight to the database, so that none is promised
-/// which it has no room for. Its reserve covers the last fold before that.
+/// With less free space than this, nothing is folded: it could spend the database's reserve.
 constexpr uint64_t kLeastFreeBytes = 16 * kMiB;
-constexpr size_t kRowsInPiece = 16;
 
 struct RedoMark {
   uint8_t half = 0;
@@ -104,35 +105,28 @@ class LoggedStore final : public Store {
     ADIOS_TRY(health());
     ADIOS_TRY(database_->commit());
     if (undo_.empty()) return {};
-    std::vector<RedoChange> changes;
-    changes.reserve(undo_.size());
-    for (const auto& [key, before] : undo_) changes.push_back({key, rows_.at(key)});
-    const Bytes body = encode(changes);
-    Result<> stored = end_ + RedoHeader::kBytes + body.size() <= room_ ? append(body) : fold();
-    if (stored.is(Code::kNoSpace)) stored = commit_on_full_disk(changes);
+    Result<> stored = append();
+    if (stored.is(Code::kNoSpace)) {
+      room_ = 0;
+      if (is_disk_roomy()) stored = fold();
+    }
+    if (stored.is(Code::kNoSpace)) stored = commit_beside_log();
+    if (!stored) undo();
     undo_.clear();
     return stored;
   }
 
   Result<> sync() override {
-    const uint64_t wanted = appends_;
     ADIOS_TRY(database_->sync());
-    const std::lock_guard lock(sync_mutex_);
-    if (synced_appends_ < wanted && !failed_) {
-      const uint64_t covered = appends_;
-      struct stat status{};
-      if (::fdatasync(log_.get()) != 0 || ::fstat(log_.get(), &status) != 0) {
-        break_down(errno, "cannot sync ");
-      } else if (status.st_nlink == 0) {
-        break_down(fail(Code::kLost, "{} was deleted while in use", file_));
-      }
-      synced_appends_ = covered;
-    }
-    return health();
+    return sync_log();
   }
 
  private:
-  using Rows = std::map<std::string, std::optional<Bytes>, std::less<>>;
+  /// What `rows_` had under a key at the last commit.
+  struct Before {
+    bool is_logged = false;
+    std::optional<Bytes> value;
+  };
 
   /// The file is on disk before any mark tells of it.
   Result<> create() {
@@ -151,17 +145,18 @@ class LoggedStore final : public Store {
   /// join the chain again.
   Result<> replay() {
     Bytes half(kHalfBytes);
-    const ssize_t got = ::pread(log_.get(), half.data(), half.size(), start());
+    const ssize_t got =
+        ::pread(log_.get(), half.data(), half.size(), static_cast<off_t>(start(mark_)));
     if (got < 0) return from_errno(errno, file_);
     if (got != std::ssize(half)) return fail(Code::kCorrupt, "{} has been cut short", file_);
-    hash_ = mark_.seed;
+    uint64_t hash = mark_.seed;
     for (ByteSpan rest = half; rest.size() > RedoHeader::kBytes;) {
       const auto header = decode<RedoHeader>(rest.first(RedoHeader::kBytes)).take();
       rest = rest.subspan(RedoHeader::kBytes);
-      if (header.bytes > rest.size() || chain(rest.first(header.bytes)) != header.hash) break;
+      if (header.bytes > rest.size() || chain(hash, rest.first(header.bytes)) != header.hash) break;
       auto changes = ADIOS_TRY(decode<std::vector<RedoChange>>(rest.first(header.bytes)));
       for (RedoChange& one : changes) rows_[one.key] = std::move(one.value);
-      hash_ = header.hash;
+      hash = header.hash;
       rest = rest.subspan(header.bytes);
     }
     return {};
@@ -169,84 +164,141 @@ class LoggedStore final : public Store {
 
   void change(std::string_view key, std::optional<Bytes> value) {
     const auto [row, is_new] = rows_.try_emplace(std::string(key));
-    undo_.try_emplace(row->first, is_new ? std::nullopt : std::optional(std::move(row->second)));
+    const auto [before, is_first] = undo_.try_emplace(row->first);
+    if (is_first) before->second = {!is_new, std::move(row->second)};
     row->second = std::move(value);
   }
 
-  Result<> append(const Bytes& body) {
-    const RedoHeader header{static_cast<uint32_t>(body.size()), chain(body)};
+  void undo() {
+    for (auto& [key, before] : undo_) {
+      before.is_logged ? void(rows_[key] = std::move(before.value)) : void(rows_.erase(key));
+    }
+  }
+
+  /// kNoSpace also if the half has no room.
+  Result<> append() {
+    std::vector<RedoChange> changes;
+    changes.reserve(undo_.size());
+    for (const auto& [key, before] : undo_) changes.push_back({key, rows_.at(key)});
+    const Bytes body = encode(changes);
+    if (end_ + RedoHeader::kBytes + body.size() > room_) return Error{Code::kNoSpace};
+    is_half_used_ = true;
+    const Result<uint64_t> hash = write_record(start(mark_) + end_, hash_, body);
+    if (!hash) {
+      has_torn_record_ = true;
+      return hash.error();
+    }
+    hash_ = *hash;
+    end_ += RedoHeader::kBytes + body.size();
+    return {};
+  }
+
+  /// Returns the record's hash.
+  Result<uint64_t> write_record(size_t at, uint64_t hash_before, const Bytes& body) {
+    const RedoHeader header{static_cast<uint32_t>(body.size()), chain(hash_before, body)};
     Bytes record = encode(header);
     record.insert(record.end(), body.begin(), body.end());
     const ssize_t written =
-        ::pwrite(log_.get(), record.data(), record.size(), start() + static_cast<off_t>(end_));
-    is_half_used_ = true;
+        ::pwrite(log_.get(), record.data(), record.size(), static_cast<off_t>(at));
     if (written == std::ssize(record)) {
-      end_ += record.size();
-      hash_ = header.hash;
-      ++appends_;
-      return {};
+      ++records_;
+      return header.hash;
     }
     if (written >= 0 || errno == ENOSPC || errno == EDQUOT) return from_errno(ENOSPC, file_);
     break_down(errno, "cannot write ");
+    return health().error();
+  }
+
+  Result<> sync_log() {
+    const uint64_t wanted = records_;
+    const std::lock_guard lock(sync_mutex_);
+    if (synced_records_ < wanted && !failed_) {
+      const uint64_t covered = records_;
+      struct stat status{};
+      if (::fdatasync(log_.get()) != 0 || ::fstat(log_.get(), &status) != 0) {
+        break_down(errno, "cannot sync ");
+      } else if (status.st_nlink == 0) {
+        break_down(fail(Code::kLost, "{} was deleted while in use", file_));
+      }
+      synced_records_ = covered;
+    }
     return health();
+  }
+
+  /// Always with a new seed: a power cut that takes the mark must take the records behind it.
+  Result<RedoMark> next_mark() {
+    RedoMark next{mark_.half, SystemRandom().next()};
+    if (is_half_used_) {
+      // The other half is about to be overwritten, so the mark that left it must be on disk.
+      ADIOS_TRY(database_->sync());
+      next.half = static_cast<uint8_t>(mark_.half == 0);
+    }
+    return next;
+  }
+
+  /// Commits what the database has been handed, together with `mark`.
+  Result<> commit_mark(const RedoMark& mark) {
+    database_->put(kMarkKey, encode(mark));
+    ADIOS_TRY(database_->commit());
+    mark_ = mark;
+    has_torn_record_ = false;
+    return {};
   }
 
   /// Takes the uncommitted changes with it.
   Result<> fold() {
-    RedoMark mark = mark_;
-    if (is_half_used_) {
-      // The other half is about to be overwritten, so the fold that left it must be on disk.
-      ADIOS_TRY(sync());
-      mark = {static_cast<uint8_t>(mark_.half == 0), SystemRandom().next()};
-      database_->put(kMarkKey, encode(mark));
-    }
-    for (const auto& row : rows_) hand_over(row);
-    ADIOS_TRY(database_->commit());
+    const RedoMark mark = ADIOS_TRY(next_mark());
+    for (const auto& [key, value] : rows_) hand_over(key, value);
+    ADIOS_TRY(commit_mark(mark));
     rows_.clear();
-    mark_ = mark;
     hash_ = mark.seed;
     end_ = 0;
+    room_ = kHalfBytes;
     is_half_used_ = false;
-    struct statvfs disk{};
-    const bool is_roomy = ::fstatvfs(log_.get(), &disk) != 0 ||
-                          uint64_t{disk.f_bavail} * disk.f_frsize >= kLeastFreeBytes;
-    room_ = is_roomy ? kHalfBytes : 0;
     return {};
   }
 
-  void hand_over(const Rows::value_type& row) {
-    row.second ? database_->put(row.first, *row.second) : database_->erase(row.first);
-  }
-
-  /// The database always has room for a small transaction that adds no pages. So the earlier
-  /// commits go there in pieces, which is safe while the log, synced, can repeat them.
-  Result<> commit_on_full_disk(const std::vector<RedoChange>& changes) {
-    undo();
-    ADIOS_TRY(sync());
-    std::vector<const Rows::value_type*> order;
-    for (const auto& row : rows_) order.push_back(&row);
-    std::ranges::stable_partition(order, [](const auto* row) { return !row->second; });
-    for (size_t index = 0; index < order.size(); ++index) {
-      hand_over(*order[index]);
-      if ((index + 1) % kRowsInPiece == 0) ADIOS_TRY(database_->commit());
+  /// Gives the database only the uncommitted changes. A replay would hide those whose keys are in
+  /// the log, so then the log is written anew without them. Nothing may be appended before a fold.
+  Result<> commit_beside_log() {
+    std::optional<RedoMark> mark;
+    if (has_torn_record_ ||
+        std::ranges::any_of(undo_, [](const auto& row) { return row.second.is_logged; })) {
+      mark = ADIOS_TRY(copy_unchanged_rows());
     }
-    ADIOS_TRY(database_->commit());
-    rows_.clear();
-    for (const RedoChange& one : changes) change(one.key, one.value);
-    Result<> folded = fold();
-    if (!folded) undo();
-    return folded;
+    ADIOS_TRY(sync_log());  // It holds the earlier commits, which this one must not outlive.
+    for (const auto& [key, before] : undo_) hand_over(key, rows_.at(key));
+    ADIOS_TRY(mark ? commit_mark(*mark) : database_->commit());
+    for (const auto& [key, before] : undo_) rows_.erase(key);
+    return {};
   }
 
-  void undo() {
-    for (auto& [key, before] : std::exchange(undo_, {})) {
-      before ? void(rows_[key] = std::move(*before)) : void(rows_.erase(key));
+  /// To the other half, as one record. They fit, since they came from a half.
+  Result<RedoMark> copy_unchanged_rows() {
+    std::vector<RedoChange> kept;
+    for (const auto& [key, value] : rows_) {
+      if (!undo_.contains(key)) kept.push_back({key, value});
     }
+    const RedoMark mark = ADIOS_TRY(next_mark());
+    const Bytes body = encode(kept);
+    ADIOS_INVARIANT(is_half_used_ && RedoHeader::kBytes + body.size() <= kHalfBytes);
+    ADIOS_TRY(write_record(start(mark), mark.seed, body));
+    return mark;
   }
 
-  off_t start() const { return mark_.half == 0 ? 0 : kHalfBytes; }
-  uint64_t chain(ByteSpan body) const {
-    return XXH3_64bits_withSeed(body.data(), body.size(), hash_);
+  void hand_over(const std::string& key, const std::optional<Bytes>& value) {
+    value ? database_->put(key, *value) : database_->erase(key);
+  }
+
+  bool is_disk_roomy() const {
+    struct statvfs disk{};
+    return ::fstatvfs(log_.get(), &disk) != 0 ||
+           uint64_t{disk.f_bavail} * disk.f_frsize >= kLeastFreeBytes;
+  }
+
+  static size_t start(const RedoMark& mark) { return mark.half == 0 ? 0 : kHalfBytes; }
+  static uint64_t chain(uint64_t hash_before, ByteSpan body) {
+    return XXH3_64bits_withSeed(body.data(), body.size(), hash_before);
   }
 
   void break_down(int number, const char* what) {
@@ -266,17 +318,18 @@ class LoggedStore final : public Store {
   const std::string file_;
   UniqueFd log_;
   RedoMark mark_;
-  Rows rows_;  ///< Changed since the last fold.
-  /// For each key that has changed since the last commit, what `rows_` had then.
-  std::map<std::string, std::optional<std::optional<Bytes>>> undo_;
+  /// What the log holds, with the uncommitted changes laid over it. None: erased.
+  std::map<std::string, std::optional<Bytes>, std::less<>> rows_;
+  std::map<std::string, Before> undo_;  ///< For each key that has changed since the last commit.
   size_t end_ = 0;
-  size_t room_ = 0;  ///< So the first commit folds.
+  size_t room_ = 0;  ///< Only a fold makes room.
   uint64_t hash_ = 0;
   bool is_half_used_ = true;
+  bool has_torn_record_ = false;  ///< It counts as whole if what it lacks was there already.
 
-  std::atomic<uint64_t> appends_ = 1;  ///< The first stands for all that came before the opening.
+  std::atomic<uint64_t> records_ = 1;  ///< The first stands for all that came before the opening.
   std::mutex sync_mutex_;
-  uint64_t synced_appends_ = 0;
+  uint64_t synced_records_ = 0;
 
   std::mutex failure_mutex_;
   Error failure_;  ///< Never changes once `failed_` is set.

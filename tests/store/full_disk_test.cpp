@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <fstream>
+#include <map>
 
 #include "directory/logged_store.hpp"
 #include "tests/support/check.hpp"
@@ -100,6 +101,70 @@ void fill_up_and_delete(const TempDir& dir, std::shared_ptr<Store> store, size_t
   }
 }
 
+using RowSizes = std::map<std::string, size_t>;
+
+RowSizes row_sizes(Store& store) {
+  RowSizes found;
+  store.scan("", "", [&](std::string_view key, ByteSpan value) {
+    found.emplace(key, value.size());
+    return true;
+  });
+  return found;
+}
+
+/// What is left of a synced store if, of the changes by `commit`, only the redo log's reach the
+/// disk.
+RowSizes after_power_cut(const TempDir& dir, Store& store, const std::function<void()>& commit) {
+  const TempDir copy;
+  ADIOS_INVARIANT(store.sync());
+  for (const char* file : {"store.db", "store.db-wal"})
+    std::filesystem::copy(dir / file, copy / file);
+  commit();
+  std::filesystem::copy(dir / "store.db-redo", copy / "store.db-redo");
+  return row_sizes(*open_logged_store(copy / "store.db").take());
+}
+
+void fill_and_empty_by_turns(const TempDir& dir) {
+  auto store = store_in_use(dir);
+  RowSizes model = row_sizes(*store);
+  SeededRandom random(1);
+  int refusals = 0;
+  const auto commit_some = [&] {
+    RowSizes next = model;
+    for (uint64_t left = 1 + random.below(4); left > 0; --left) {
+      const std::string key = std::to_string(random.below(150));
+      if (random.below(3) == 0) {
+        next.erase(key);
+        store->erase(key);
+      } else {
+        store->put(key, Bytes(next[key] = random.below(3000)));
+      }
+    }
+    const bool is_huge = std::filesystem::exists(dir / "filler") && random.below(20) == 0;
+    if (is_huge) store->put("huge", Bytes(3 * kMiB));
+    const Result<> committed = store->commit();
+    ADIOS_INVARIANT(committed ? !is_huge : committed.is(Code::kNoSpace));
+    committed ? void(model = next) : void(++refusals);
+  };
+  for (int step = 0; step < 800; ++step) {
+    if (step % 200 == 100) fill_disk(dir);
+    if (step % 200 == 0) std::filesystem::remove(dir / "filler");
+    if (random.below(10) == 0) {
+      const RowSizes before = model;
+      const RowSizes left = after_power_cut(dir, *store, commit_some);
+      ADIOS_INVARIANT(left == before || left == model);
+    } else {
+      commit_some();
+    }
+    if (random.below(15) == 0) {
+      store.reset();
+      store = open_logged_store(dir / "store.db").take();
+    }
+    ADIOS_INVARIANT(row_sizes(*store) == model);
+  }
+  ADIOS_INVARIANT(refusals > 0 && refusals < 100);
+}
+
 TEST_CASE("on a full disk a store refuses to grow, but reopens, reads and deletes") {
   on_small_disk(use_full_disk);
 }
@@ -116,8 +181,12 @@ TEST_CASE("a commit that a full disk refuses leaves the rows that it would have 
   });
 }
 
-TEST_CASE("the redo log takes no more than the database will have room for") {
-  SECTION("of rows that each need a page of their own") {
+TEST_CASE("a store agrees with a map while its disk fills and empties, and through power cuts") {
+  on_small_disk(fill_and_empty_by_turns);
+}
+
+TEST_CASE("deletes go on when the database has no room for what is in the redo log") {
+  SECTION("with rows that each need a page of their own") {
     on_small_disk([](const TempDir& dir) { fill_up_and_delete(dir, store_in_use(dir), 1010); });
   }
   SECTION("after a refused commit has spent the reserve") {
