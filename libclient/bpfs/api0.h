@@ -124,7 +124,8 @@ char* bpfs_start_close(PFILE* pfptr);
 char* bpfs_wait_for_close(PFILE* pfptr);
 char* bpfs_close(PFILE* pfptr);
 
-/* What was written before the start survives a power cut. */
+/* What was written before the start survives a power cut. That includes writes that were started
+ * but not waited for: if one of them fails, so does the sync. */
 char* bpfs_start_sync(PFILE* pfptr);
 char* bpfs_wait_for_sync(PFILE* pfptr);
 char* bpfs_sync(PFILE* pfptr);

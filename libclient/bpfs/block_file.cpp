@@ -222,6 +222,17 @@ void BlockFile::stream_off() {
   if (stream) stream->stop();
 }
 
+Result<> BlockFile::failure_among(const Awaited& writes) {
+  for (const auto& [block, count] : writes) ADIOS_TRY(count.get());
+  return {};
+}
+
+BlockFile::Awaited BlockFile::unclaimed_writes() const {
+  Awaited writes = buffer_writes_;
+  writes.insert(block_writes_.begin(), block_writes_.end());
+  return writes;
+}
+
 Result<> BlockFile::take_lost_write() {
   const std::lock_guard lock(shared_mutex_);
   const std::optional<Error> lost = std::exchange(lost_write_, std::nullopt);
@@ -231,26 +242,27 @@ Result<> BlockFile::take_lost_write() {
 Result<BlockFile::Job> BlockFile::prepare_sync() {
   ADIOS_TRY(allows_writing());
   const std::lock_guard lock(mutex_);
-  return Job([self = shared_from_this(), earlier = under_way_]() -> Result<> {
-    for (const UnderWay& transfer : earlier) transfer.count.wait();
-    const Result<> synced = self->file_->sync();
-    ADIOS_TRY(self->take_lost_write());
-    return synced;
-  });
+  return Job(
+      [self = shared_from_this(), earlier = under_way_, writes = unclaimed_writes()]() -> Result<> {
+        for (const UnderWay& transfer : earlier) transfer.count.wait();
+        const Result<> synced = self->file_->sync();
+        ADIOS_TRY(self->take_lost_write());
+        ADIOS_TRY(failure_among(writes));
+        return synced;
+      });
 }
 
 BlockFile::Job BlockFile::prepare_close() {
   const std::lock_guard lock(mutex_);
-  Awaited writes = std::exchange(buffer_writes_, {});
-  writes.merge(block_writes_);
-  return [self = shared_from_this(), earlier = under_way_, writes]() -> Result<> {
-    self->stream_off();
-    for (const UnderWay& transfer : earlier) transfer.count.wait();
-    const Result<> closed = self->file_->close();
-    ADIOS_TRY(self->take_lost_write());
-    for (const auto& [block, count] : writes) ADIOS_TRY(count.get());
-    return closed;
-  };
+  return
+      [self = shared_from_this(), earlier = under_way_, writes = unclaimed_writes()]() -> Result<> {
+        self->stream_off();
+        for (const UnderWay& transfer : earlier) transfer.count.wait();
+        const Result<> closed = self->file_->close();
+        ADIOS_TRY(self->take_lost_write());
+        ADIOS_TRY(failure_among(writes));
+        return closed;
+      };
 }
 
 }  // namespace adios::bpfs

@@ -68,6 +68,7 @@ class BlockFile : public std::enable_shared_from_this<BlockFile> {
   BlockStreamPtr live_stream() const;
   Result<Count> claim(Awaited& awaited, uint64_t block, std::string_view what);
   Result<> take_lost_write();
+  static Result<> failure_among(const Awaited& writes);
 
   // With `mutex_` held.
   Result<Count> launch(Range range, bool writes, std::function<Result<uint64_t>()> work);
@@ -75,6 +76,7 @@ class BlockFile : public std::enable_shared_from_this<BlockFile> {
   Result<Fetch> fetch(uint64_t block);
   Result<> fetch_ahead();
   void unwant(Range blocks);
+  Awaited unclaimed_writes() const;
 
   const FilePtr file_;
   const OpenFacts facts_;

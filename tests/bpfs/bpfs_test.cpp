@@ -1,4 +1,7 @@
 // The C cases of this folder on real islands, and what takes a look from outside.
+#include <fstream>
+#include <sstream>
+
 #include "fragmenter/fragmenter.hpp"
 #include "libclient/admin.hpp"
 #include "tests/support/island.hpp"
@@ -30,6 +33,29 @@ std::string servers_of(Session& session, const char* path) {
   std::string names;
   for (const FragmentReport& fragment : must(fragments_of(session, path))) names += fragment.server;
   return names;
+}
+
+std::string sources(const std::string& folder, const Arguments& files) {
+  std::ostringstream text;
+  for (const std::string& file : files) {
+    text << std::ifstream(ADIOS_SOURCE_DIR + folder + file).rdbuf();
+  }
+  return text.str();
+}
+
+TEST_CASE("each function of the two headers is called by a case") {
+  const std::string cases =
+      sources("/tests/bpfs/", {"api0_cases.c", "data_cases.c", "stdio_cases.c"});
+  std::istringstream words(sources("/libclient/bpfs/", {"api0.h", "p_stdio.h"}));
+  int functions = 0;
+  for (std::string word; words >> word;) {
+    const std::string call = word.substr(0, word.find('(') + 1);
+    if (!call.starts_with("bpfs_") && !call.starts_with("p_")) continue;
+    CAPTURE(call);
+    CHECK(cases.find(call) != std::string::npos);
+    ++functions;
+  }
+  CHECK(functions == 65 + 18 + 1);  // The report's, and bpfs_register_mapping.
 }
 
 TEST_CASE("messages are buffers, bpfs_perror returns them, and the exit counts them") {
@@ -86,7 +112,9 @@ TEST_CASE("streams bring their blocks in any order, keep to a rate, and can be t
   all_pass({"buffer_streams", "block_streams", "streams_with_a_rate"});
 }
 
-TEST_CASE("the servers' caches are set, changed, filled and turned off") { all_pass({"caches"}); }
+TEST_CASE("the servers' caches are set, changed, filled, synced and turned off") {
+  all_pass({"caches", "syncing"});
+}
 
 TEST_CASE("a move or link replaces nothing, and a delete takes one name") { all_pass({"names"}); }
 
@@ -94,6 +122,7 @@ TEST_CASE("without a server, no write is lost in silence, delete does nothing, a
   const TestIsland island(3);
   const std::string bytes(3 * kBlock, 'x');
   REQUIRE(island.adios({"cp", "--stripe", "64KiB", "-", "adios:/wide"}, bytes).status == 0);
+  REQUIRE(island.adios({"cp", "--stripe", "64KiB", "-", "adios:/empty"}).status == 0);
   island.stop("s2");
   await_leaders(*island.connect());
   passes(island, {"writing_without_a_server"}, {{"ADIOS_TIMEOUT", "3s"}});

@@ -62,6 +62,14 @@ bool admits(const char* name, bool writer) {
   return code == 0;
 }
 
+long long dirty_bytes(const char* name) {
+  int file = 0;
+  ADIOS_Server_cache cache;
+  REQUIRE(open_natively(name, AD_MODE_RDWR, &file) == 0);
+  REQUIRE(ADIOS_File_get_server_cache(file, &cache) == 0 && ADIOS_File_close(file) == 0);
+  return cache.dirty;
+}
+
 int main(int argc, char** argv) {
   REQUIRE(argc > 1);
   argument = argv[2];

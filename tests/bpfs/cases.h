@@ -30,6 +30,8 @@ bool holds(const char* name, const char* expected, size_t bytes);
 bool exists(const char* name);
 /* Whether the native API can open it to read, or to write. */
 bool admits(const char* name, bool writer);
+/* What the servers hold of it in write-back caches. */
+long long dirty_bytes(const char* name);
 
 struct Case {
   const char* name;

@@ -1,5 +1,6 @@
 /* Reading, writing, streams and caches. */
 #include <limits.h>
+#include <p_stdio.h>
 #include <time.h>
 
 #include "tests/bpfs/cases.h"
@@ -144,8 +145,11 @@ static void direct_transfers(void) {
   REQUIRE(holds("/direct", model, BYTES(kBlocks) + kTail));
 }
 
-/* Some of the first three blocks of /wide lie on s2, which is down. */
+/* Some of the first three blocks of /wide, and of /empty, lie on s2, which is down. */
 static void writing_without_a_server(void) {
+  PFILE* unheard = opened("/empty", BPFS_WRITE_ONLY, false);
+  OK(bpfs_start_block_write(unheard, 0, 3, model));
+  OK(bpfs_start_sync(unheard));
   PFILE* files[4];
   for (unsigned at = 0; at < 4; ++at) {
     files[at] = opened("/wide", BPFS_READ_WRITE, false);
@@ -160,6 +164,8 @@ static void writing_without_a_server(void) {
   REFUSED(bpfs_sync(files[1]), "s2");
   bpfs_perror("close", bpfs_close(files[1]));
   REFUSED(bpfs_close(files[3]), "s2");
+  REFUSED(bpfs_wait_for_sync(unheard), "s2");
+  REFUSED(bpfs_wait_for_block_write(unheard, 0, NULL), "s2");
 }
 
 static void buffer_streams(void) {
@@ -278,9 +284,34 @@ static void caches(void) {
   REQUIRE(holds("/cached", model, BYTES(40)));
 }
 
+static void syncing(void) {
+  PFILE* file = opened("/synced", BPFS_READ_WRITE, false);
+  OK(bpfs_cache_on(file, NULL, (unsigned[]){0, 0, 2, 0, 0, 0}, NULL));
+  OK(bpfs_block_write(file, 0, 3, model, NULL));
+  REQUIRE(dirty_bytes("/synced") == BYTES(3));
+  OK(bpfs_sync(file));
+  REQUIRE(dirty_bytes("/synced") == 0);
+
+  /* Only a sync of the whole file takes what another handle left in the caches. */
+  P_FILE* stream = p_fopen("/synced", "r+");
+  OK(bpfs_block_write(file, 3, 3, model + BYTES(3), NULL));
+  REQUIRE(p_fputc(model[0], stream) != EOF && p_fseek(stream, 0, SEEK_SET) == 0);
+  REQUIRE(dirty_bytes("/synced") == BYTES(3));
+  REQUIRE(p_fflush(stream) == 0 && dirty_bytes("/synced") == 0 && p_fclose(stream) == 0);
+  OK(bpfs_close(file));
+  REQUIRE(holds("/synced", model, BYTES(6)));
+}
+
 const struct Case data_cases[] = {
-    CASE(buffered_reads),   CASE(buffered_writes),          CASE(writes_without_reply),
-    CASE(direct_transfers), CASE(writing_without_a_server), CASE(buffer_streams),
-    CASE(block_streams),    CASE(streams_with_a_rate),      CASE(caches),
+    CASE(buffered_reads),
+    CASE(buffered_writes),
+    CASE(writes_without_reply),
+    CASE(direct_transfers),
+    CASE(writing_without_a_server),
+    CASE(buffer_streams),
+    CASE(block_streams),
+    CASE(streams_with_a_rate),
+    CASE(caches),
+    CASE(syncing),
     {NULL, NULL},
 };
