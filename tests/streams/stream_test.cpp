@@ -1,5 +1,6 @@
 // Streams, and the share modes that keep a file still for them.
 #include <adios_island.hpp>
+#include <fstream>
 #include <future>
 #include <set>
 
@@ -49,6 +50,16 @@ int open_code(const api::Island& client, int amode) {
 
 uint64_t bytes_received(Session& session) {
   return must(session.counters()).traffic.payload_bytes_received;
+}
+
+uint64_t peak_memory_bytes(pid_t process) {
+  std::ifstream status(fmt::format("/proc/{}/status", process));
+  uint64_t kib = 0;
+  for (std::string word; status >> word;) {
+    if (word == "VmHWM:") status >> kib;
+  }
+  REQUIRE(kib > 0);
+  return kib * kKiB;
 }
 
 TEST_CASE("a stream gives the bytes of its view and range, whatever its window and rate") {
@@ -114,6 +125,45 @@ TEST_CASE("bytes arrive before they are read, as far as the window, and until th
   await_silence(*island.connect());
   CHECK(must(session->counters()).transfer_requests == at_stop.transfer_requests);
   CHECK(bytes_received(*session) == at_stop.traffic.payload_bytes_received);
+}
+
+TEST_CASE(
+    "a server does not grow for a reader that is slow, or that freezes with its window open") {
+  constexpr uint64_t kWindow = 128 * kMiB;
+  const TestIsland island(1, 1, {{"ADIOS_DATA_BUFLEN", "256KiB"}});
+  must(create(island.connect(), "/f")->write(kGiB, bytes_of("end")));
+  Peer frozen(island.settings({{"timeout", "60s"}}),
+              [](const SessionPtr& own, const Line& line) -> Result<> {
+                const FilePtr file = ADIOS_TRY(File::open(own, "/f", {.read = true}));
+                line.say("open");
+                line.hear();
+                const auto stream = ADIOS_TRY(ReadStream::start(file, {.window_bytes = kWindow}));
+                if (wait_until([&] { return own->counters().take().transfer_requests >= 8; })) {
+                  line.say("granted");
+                }
+                line.hear();
+                Bytes window(kWindow);
+                return ADIOS_TRY(stream->read(window)) == kWindow ? Result<>() : fail(Code::kLost);
+              });
+  REQUIRE(frozen.hear() == "open");
+  const SessionPtr session = island.connect();
+  const uint64_t before = peak_memory_bytes(island.pid("s1"));
+
+  island.freeze("s1");
+  frozen.say("start");
+  REQUIRE(frozen.hear() == "granted");
+  frozen.freeze();
+  island.thaw("s1");
+  const auto slow = must(ReadStream::start(open_to_read(session, "/f"), {.window_bytes = kMiB}));
+  for (int turn = 0; turn < 8; ++turn) {
+    REQUIRE(wait_until([&] { return slow->ready_bytes() == kMiB; }));
+    next_of(*slow, 512 * kKiB);
+  }
+  await_silence(*session);
+  CHECK(peak_memory_bytes(island.pid("s1")) < before + kWindow / 4);
+  frozen.thaw();
+  frozen.say("read");
+  CHECK(frozen.hear() == "end");
 }
 
 TEST_CASE("a paced stream sends nothing before its time, and a stop wakes its reader") {
