@@ -73,12 +73,14 @@ Result<std::vector<DeviceId>> add_copies(const Roster& roster, Layout& layout, u
     ++server_load[ADIOS_TRY(roster.place(copy.device)).server->id];
   }
   std::vector<DeviceId> added;
-  for (size_t index = 0; index < layout.slots.size(); ++index) {
-    std::vector<DeviceId>& devices = layout.slots[index].devices;
-    std::vector<const ServerInfo*> taken;
-    taken.reserve(copies);
-    for (const DeviceId device : devices) taken.push_back(ADIOS_TRY(roster.place(device)).server);
-    while (devices.size() < copies) {
+  // One copy for each slot in a round, or the last slots could be left with no even choice.
+  for (size_t round = 0; round < copies; ++round) {
+    for (size_t index = 0; index < layout.slots.size(); ++index) {
+      std::vector<DeviceId>& devices = layout.slots[index].devices;
+      if (devices.size() > round) continue;
+      std::vector<const ServerInfo*> taken;
+      taken.reserve(copies);
+      for (const DeviceId device : devices) taken.push_back(ADIOS_TRY(roster.place(device)).server);
       std::optional<std::tuple<bool, bool, int, int, uint64_t, DeviceId, const ServerInfo*>> best;
       for (const ServerInfo& server : roster.map().servers) {
         if (std::ranges::count(taken, server.id, &ServerInfo::id) != 0) continue;
@@ -99,9 +101,8 @@ Result<std::vector<DeviceId>> add_copies(const Roster& roster, Layout& layout, u
                     copies, taken.size());
       }
       devices.push_back(added.emplace_back(std::get<DeviceId>(*best)));
-      taken.push_back(std::get<const ServerInfo*>(*best));
       ++load[devices.back()];
-      ++server_load[taken.back()->id];
+      ++server_load[std::get<const ServerInfo*>(*best)->id];
     }
   }
   return added;

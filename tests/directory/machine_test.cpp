@@ -205,6 +205,25 @@ TEST_CASE("the homes of a partition are on different machines") {
   }
 }
 
+TEST_CASE("the copies of a file over all devices load every server alike") {
+  const auto [count, devices, copies] =
+      GENERATE(table<uint32_t, uint32_t, uint32_t>({{4, 1, 2}, {4, 2, 3}, {5, 3, 3}, {16, 1, 3}}));
+  const auto roster = must(Roster::make(
+      {.servers = servers(count, devices), .homes = choose_homes(servers(count), 1, 1)}));
+  const Usable any = [](ServerId, DeviceId) { return true; };
+  for (uint64_t seed = 0; seed < 50; ++seed) {
+    Layout layout;
+    for (const DeviceId first : choose_devices(roster->map(), seed, SIZE_MAX, any)) {
+      layout.slots.push_back({{first}});
+    }
+    std::vector<uint32_t> added(count);
+    for (const DeviceId device : must(add_copies(*roster, layout, copies, seed, any))) {
+      ++added.at(raw(device) / 100 - 1);
+    }
+    REQUIRE(added == std::vector(count, devices * (copies - 1)));
+  }
+}
+
 TEST_CASE("a stripe goes to different servers first, and leaves unusable devices out") {
   const IslandMap map{.servers = servers(4, 3)};
   std::set<DeviceId> first;
