@@ -50,7 +50,9 @@ Result<> create_island(const fs::path& file, const Arguments& arguments) {
 /// One try at getting all of an island's servers on this machine to serve.
 class Start {
  public:
-  explicit Start(Settings settings) : settings_(std::move(settings)) {}
+  enum class Age : uint8_t { kNew, kOld };
+
+  Start(Settings settings, Age age) : settings_(std::move(settings)), age_(age) {}
 
   /// After an interrupt it ends the servers that it started, and does not return.
   Result<> run() {
@@ -67,10 +69,10 @@ class Start {
   /// Ends what was started, and returns whether someone else holds one of the ports.
   bool abandon() {
     for (LocalServer& server : started_) server.kill();
-    return std::ranges::any_of(settings_.servers, [](const ServerEntry& server) {
-      const Result<PortState> port = port_state(server.address);
-      return port && *port == PortState::kTaken;
-    });
+    return has_clashed_ || std::ranges::any_of(settings_.servers, [](const ServerEntry& server) {
+             const Result<PortState> port = port_state(server.address);
+             return port && *port == PortState::kTaken;
+           });
   }
 
  private:
@@ -83,6 +85,8 @@ class Start {
         continue;
       }
       local.push_back(&server);
+      has_clashed_ = port == PortState::kTaken && age_ == Age::kNew;
+      if (has_clashed_) return fail(Code::kBusy, "{} is taken", to_string(server.address));
       if (port == PortState::kTaken) continue;
       started_.push_back(ADIOS_TRY(LocalServer::start(settings_.file, server.name)));
     }
@@ -131,6 +135,8 @@ class Start {
   }
 
   Settings settings_;
+  Age age_;
+  bool has_clashed_ = false;  ///< Another program took a port between the draw and the start.
   std::vector<LocalServer> started_;
   Instant deadline_;
 };
@@ -139,7 +145,7 @@ Result<> start_existing(const fs::path& file, const Arguments& arguments) {
   const Settings settings = ADIOS_TRY(load_settings(file, arguments.overrides));
   ADIOS_TRY(check_agreement(settings, arguments));
   ADIOS_TRY(load_key(settings.key_file));
-  return Start(settings).run();
+  return Start(settings, Start::Age::kOld).run();
 }
 
 /// An island is founded only with all its servers, so until then the ports are free to change.
@@ -148,7 +154,7 @@ Result<> start_new(const fs::path& file, const Arguments& arguments) {
     ADIOS_TRY(create_island(file, arguments));
     const Settings settings = ADIOS_TRY(load_settings(file, arguments.overrides));
     ADIOS_TRY(load_key(settings.key_file));
-    Start start(settings);
+    Start start(settings, Start::Age::kNew);
     Result<> outcome = start.run();
     if (outcome || !start.abandon() || draw == kPortDraws) return outcome;
   }
