@@ -114,7 +114,10 @@ TEST_CASE("adios bench measures footprint, pieces, names, preload and a checkpoi
       expected,
       {"footprint-up", "footprint-client-memory", "footprint-server-memory", "footprint-idle-cpu"},
       {"island 2"});
-  expect_rows(expected, {"names-create", "names-stat", "names-delete"}, {"island 2", "tenth 2"});
+  expect_rows(expected,
+              {"names-create", "names-stat", "names-delete", "names-fill", "names-list",
+               "names-client-memory", "names-server-memory"},
+              {"island 2", "tenth 2"});
   if (std::filesystem::exists(test::program("ad_checkpoint"))) {
     expect_rows(expected, {"checkpoint"}, {"disk 0", "independent 2", "island 2"});
   }
