@@ -23,6 +23,37 @@ constinit TaskPool pool(8);
 constinit TaskPool alarm_queue(1);
 constinit std::atomic<size_t> buffers_in_process = 0;
 
+/// The memory of buffers that have gone. The allocator would give it back to the kernel, and to
+/// touch it anew costs more than to fill it.
+class SpareMemory {
+ public:
+  /// Empty if there is none.
+  Bytes take() {
+    const std::unique_lock lock(mutex_, std::try_to_lock);
+    if (!lock || count_ == 0) return {};
+    return std::move(spare_.at(--count_));
+  }
+
+  void give(Bytes memory) {
+    const std::unique_lock lock(mutex_, std::try_to_lock);
+    if (lock && count_ < spare_.size() && memory.capacity() >= BufferedFile::kBufferBytes) {
+      spare_.at(count_++) = std::move(memory);
+    }
+  }
+
+ private:
+  /// Never waited for: a forked child may find it taken for ever.
+  std::mutex mutex_;
+  std::array<Bytes, BufferedFile::kMaxWriteBuffers> spare_;
+  size_t count_ = 0;
+};
+
+/// Never freed: a file may be closed while the program exits.
+SpareMemory& spare_memory() {
+  static auto& memory = *new SpareMemory;
+  return memory;
+}
+
 bool overlap(Range one, Range other) { return one.begin < other.end && other.begin < one.end; }
 
 /// Cut off at the largest offset.
@@ -48,7 +79,10 @@ struct BufferedFile::Buffer {
   explicit Buffer(Range covered) : range(covered) { ++buffers_in_process; }
   Buffer(const Buffer&) = delete;
   Buffer& operator=(const Buffer&) = delete;
-  ~Buffer() { --buffers_in_process; }
+  ~Buffer() {
+    spare_memory().give(data.empty() ? std::move(writes).take_memory() : std::move(data));
+    --buffers_in_process;
+  }
 
   /// Null if the process has too many.
   static BufferPtr make(Range covered) {
@@ -203,6 +237,7 @@ void BufferedFile::fetch(Range range) {
     if (!buffer) return;
     await_writes(buffer->range);
     buffer->start(Runner::kPool, [&file = *file_, &into = *buffer] {
+      into.data = spare_memory().take();
       into.data.resize(kBufferBytes);
       return file.read(into.range.begin, into.data);
     });
@@ -280,6 +315,7 @@ Result<bool> BufferedFile::delay(uint64_t offset, ByteSpan memory) {
       if (sent_.size() >= most) await_oldest_write();
       gathering_ = Buffer::make({offset, offset});
       if (!gathering_) return false;
+      gathering_->writes.use(spare_memory().take());
     }
     Gatherer& writes = gathering_->writes;
     const uint64_t room = buffering_.gather ? writes.room() : kBufferBytes - offset % kBufferBytes;

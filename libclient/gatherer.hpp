@@ -15,6 +15,13 @@ class Gatherer {
   /// For at most `capacity` bytes, which are allocated only when a second write comes.
   explicit Gatherer(uint64_t capacity) : capacity_(capacity) {}
 
+  /// Before the first `add`: takes memory to gather in.
+  void use(Bytes memory) {
+    data_ = std::move(memory);
+    data_.clear();
+  }
+  Bytes take_memory() && { return std::move(data_); }
+
   /// The bytes that `add` would take.
   uint64_t room() const { return pieces_.size() < kMaxPieces ? capacity_ - data_.size() : 0; }
   /// `memory` is not empty, fits the room, and ends at or below kMaxFileBytes.
