@@ -22,6 +22,12 @@ Result<> reply_attributes(const Request& request, const Attributes& attributes) 
 }
 
 Result<> get_status(const Request& request, fuse_ino_t node, fuse_file_info* /*info*/) {
+  // The kernel asks again before each chown, whatever it has just been told.
+  const auto open = request.mount().files.find(FileId{node});
+  const std::optional<Recent> recent = open ? open->recent(request.session().now()) : std::nullopt;
+  if (recent && recent->changes_begun == request.mount().changes_begun.load()) {
+    return reply_attributes(request, recent->attributes);
+  }
   const Result<Attributes> current = request.current_attributes(FileId{node});
   if (current) return reply_attributes(request, *current);
   // Only regular files are held on the island while they are in use.
@@ -88,10 +94,19 @@ Result<> set_status(const Request& request, fuse_ino_t node, struct stat* wanted
   const FileId id{node};
   const AttributeChange change = change_of(*wanted, fields);
   if ((fields & FUSE_SET_ATTR_SIZE) != 0) ADIOS_TRY(resize(request, id, wanted->st_size, info));
-  if (const auto open = request.mount().files.find(id)) {
-    change.mtime ? open->forget_modified() : open->publish();
+  Mount& mount = request.mount();
+  const auto open = mount.files.find(id);
+  const uint64_t file_changes = open ? open->changes() : 0;
+  const uint64_t ended = mount.changes_ended;
+  if (open) change.mtime ? open->forget_modified() : open->publish_time();
+  Attributes changed = ADIOS_TRY(apply(request.session(), id, change));
+  if (const auto recent = open ? open->recent(request.session().now()) : std::nullopt;
+      recent && !changed.settled) {
+    changed.size = std::max(changed.size, recent->attributes.size);
+    // If another change was under way, the count will never be this one.
+    open->remember({changed, recent->measured, ended + 1}, file_changes);
+    return reply_attributes(request, changed);
   }
-  const Attributes changed = ADIOS_TRY(apply(request.session(), id, change));
   // A change that was made has not failed because a fragment cannot be measured.
   const Result<Attributes> current = request.with_true_size(changed);
   return reply_attributes(request, current ? *current : changed);

@@ -83,6 +83,7 @@ Result<> create_and_open(const Request& request, fuse_ino_t directory, const cha
   OpenOptions options = options_of(info->flags);
   options.mode = mode & ALLPERMS;
   options.exclusive = true;
+  const Instant asked = mount.session->now();
   Result<FilePtr> file = create_file(request, path_of(directory, name), options);
   // Another client has made it since the kernel's lookup.
   const bool overtaken = file.is(Code::kExists) && (info->flags & O_EXCL) == 0;
@@ -97,6 +98,8 @@ Result<> create_and_open(const Request& request, fuse_ino_t directory, const cha
 
   Handle& handle = add_handle(mount, std::move(*file), *info);
   handle.shared().lacks_capabilities = !overtaken;
+  // Its own open is the first change, unless another has come by already.
+  if (!overtaken) handle.shared().remember({attributes, asked}, 1);
   const fuse_entry_param entry = request.entry(attributes);
   if (fuse_reply_create(request.raw(), &entry, info) != 0) {
     close_handle(mount, handle);

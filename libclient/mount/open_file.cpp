@@ -34,7 +34,11 @@ Result<> OpenFile::write(Handle& handle, uint64_t offset, ByteSpan memory, Cache
   if (handle.changes_seen_ == changes_) ++handle.changes_seen_;
   ++changes_;
   Result<> written = handle.data_.write(offset, memory);
-  if (!written && !handle.failure_) handle.failure_ = written.error();
+  if (!written) fail_handle(handle, written.error());
+  if (recent_) {
+    recent_->attributes.size = std::max(recent_->attributes.size, offset + memory.size());
+    recent_->changes_begun.reset();
+  }
   return written;
 }
 
@@ -48,8 +52,12 @@ Result<> OpenFile::change(const std::function<Result<>()>& unbuffered) {
 void OpenFile::drain_locked() {
   Handle* const handle = std::exchange(delaying_, nullptr);
   if (handle == nullptr) return;
-  const Result<> stored = handle->data_.flush();
-  if (!stored && !handle->failure_) handle->failure_ = stored.error();
+  if (const Result<> stored = handle->data_.flush(); !stored) fail_handle(*handle, stored.error());
+}
+
+void OpenFile::fail_handle(Handle& handle, const Error& error) {
+  if (!handle.failure_) handle.failure_ = error;
+  recent_.reset();
 }
 
 /// A report that fails is made again by that handle's own close.
@@ -70,10 +78,17 @@ void OpenFile::publish() {
   report_others(nullptr);
 }
 
+void OpenFile::publish_time() {
+  const std::lock_guard lock(mutex_);
+  drain_locked();
+  if (time_set_at_ != changes_) report_others(nullptr);
+}
+
 void OpenFile::forget_modified() {
   const std::lock_guard lock(mutex_);
   drain_locked();
   for (const Handle& handle : handles_) handle.file().forget_modified();
+  time_set_at_ = changes_;
 }
 
 Result<> OpenFile::flush(Handle& handle) {
@@ -81,7 +96,8 @@ Result<> OpenFile::flush(Handle& handle) {
   const std::lock_guard lock(mutex_);
   drain_locked();
   if (handle.failure_) return *handle.failure_;
-  return handle.file().report();
+  // Until the release settles the size, others ask the fragments for it anyway.
+  return time_set_at_ == changes_ ? Result<>() : handle.file().report();
 }
 
 Result<> OpenFile::sync(Handle& handle) {
@@ -107,6 +123,23 @@ std::optional<uint64_t> OpenFile::stored_size() const {
 void OpenFile::invalidate() {
   const std::lock_guard lock(mutex_);
   ++changes_;
+  recent_.reset();
+}
+
+uint64_t OpenFile::changes() const {
+  const std::lock_guard lock(mutex_);
+  return changes_;
+}
+
+void OpenFile::remember(const Recent& recent, uint64_t as_of) {
+  const std::lock_guard lock(mutex_);
+  if (as_of == changes_) recent_ = recent;
+}
+
+std::optional<Recent> OpenFile::recent(Instant now) const {
+  const std::lock_guard lock(mutex_);
+  const bool holds = recent_ && now - recent_->measured < kRecentTime && !has_direct_handle();
+  return holds ? recent_ : std::nullopt;
 }
 
 bool OpenFile::may_be_mapped() const {
@@ -135,6 +168,7 @@ Handle& OpenFile::add(FilePtr file, int flags) {
   const std::lock_guard lock(mutex_);
   // Or an older handle would fill the kernel's cache with what it read before this open.
   ++changes_;
+  recent_.reset();
   lacks_capabilities = false;
   if ((flags & O_DIRECT) != 0) ++direct_handles_;
   return handles_.emplace_back(*this, std::move(file), flags);

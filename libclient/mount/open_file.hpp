@@ -36,6 +36,17 @@ class Handle {
 
 enum class Cache : uint8_t { kUse, kBypass };
 
+/// For this long, an open file's size is not asked for again when only its attributes change.
+constexpr Duration kRecentTime = std::chrono::milliseconds(50);
+
+/// What the kernel has just been told about a file.
+struct Recent {
+  Attributes attributes;  ///< Their size follows this mount's delayed writes.
+  Instant measured;       ///< When the size was last known to include all others' writes too.
+  /// The attributes are current while the mount has begun just so many changes.
+  std::optional<uint64_t> changes_begun;
+};
+
 /// All handles of one file on this mount. Each sees what the others wrote, though each has buffers
 /// of its own: only one at a time has delayed writes. Safe from any thread.
 class OpenFile {
@@ -50,6 +61,8 @@ class OpenFile {
   void drain();
   /// Drains, and brings the size and the modification time in the record up to date.
   void publish();
+  /// The same, if there was a write since the modification time was set.
+  void publish_time();
   /// Drains, for one who is about to set the modification time.
   void forget_modified();
   /// For close: drains and reports, and fails if a delayed write of `handle` ever did.
@@ -59,8 +72,14 @@ class OpenFile {
   /// Without the delayed writes, as a handle that writes finds it; none if there is no such handle
   /// or it fails. A file's only writer need not ask each server for its fragment.
   std::optional<uint64_t> stored_size() const;
-  /// Forgets what was read ahead.
+  /// Forgets what was read ahead, and what is recent.
   void invalidate();
+
+  /// Rises with each write, open and `invalidate`.
+  uint64_t changes() const;
+  /// Does nothing if there were changes since `as_of`.
+  void remember(const Recent& recent, uint64_t as_of);
+  std::optional<Recent> recent(Instant now) const;
 
   bool has_direct_handle() const { return direct_handles_ > 0; }
   /// Whether a handle allows a mapping that changes the file.
@@ -84,12 +103,15 @@ class OpenFile {
 
   // With the lock held.
   void drain_locked();
+  void fail_handle(Handle& handle, const Error& error);
   void report_others(const Handle* except);
 
   mutable std::mutex mutex_;
   std::list<Handle> handles_;
   Handle* delaying_ = nullptr;
-  uint64_t changes_ = 0;  ///< Rises when what was read ahead may be out of date.
+  uint64_t changes_ = 0;      ///< Rises when what was read ahead may be out of date.
+  uint64_t time_set_at_ = 0;  ///< The changes that came before the last `forget_modified`.
+  std::optional<Recent> recent_;
   std::map<uint64_t, const Handle*> lock_owners_;
   std::atomic<size_t> direct_handles_ = 0;
 };

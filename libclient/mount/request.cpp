@@ -75,7 +75,9 @@ Result<Attributes> Request::with_true_size(Attributes recorded) const {
 double Request::attribute_seconds(FileId id) const {
   // The kernel ends even a direct read at the size that it knows.
   const auto open = mount_.files.find(id);
-  return open && open->has_direct_handle() ? 0 : kCacheTime.count();
+  if (!open) return kCacheTime.count();
+  return open->has_direct_handle() ? 0
+                                   : (kCacheTime - kRecentTime) / std::chrono::duration<double>(1);
 }
 
 fuse_entry_param Request::entry(const Attributes& attributes) const {

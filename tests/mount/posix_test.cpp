@@ -183,6 +183,42 @@ TEST_CASE("delayed writes show in the size, and leave times that were set after 
   CHECK(status_of(other / "f").st_ino == status_of(mount / "f").st_ino);
 }
 
+TEST_CASE("a new file's attributes follow each change of a quick succession") {
+  NEEDS_FUSE();
+  const TestIsland island(2);
+  const Mounted mount(island, "mnt");
+  const Mounted other(island, "other");
+  const std::array<timespec, 2> times{{{1000, 1}, {2000, 2}}};
+  const std::vector<std::function<int(int, const std::string&)>> steps{
+      [](int fd, const auto&) { return ::write(fd, "abc", 3) == 3 ? 0 : -1; },
+      [&](int fd, const auto&) { return ::futimens(fd, times.data()); },
+      [](int fd, const auto&) { return ::fchown(fd, ::getuid(), ::getgid()); },
+      [](int fd, const auto&) { return ::fchmod(fd, 0600); },
+      [](int fd, const auto&) { return ::ftruncate(fd, 1); },
+      [](int fd, const auto&) { return ::fallocate(fd, 0, 0, 20); },
+      [](int, const auto& path) { return ::link(path.c_str(), (path + "+").c_str()); }};
+  const auto summary = [](const struct stat& status) {
+    return fmt::format("{} bytes, mode {:o}, {} links, time set: {}", status.st_size,
+                       status.st_mode, status.st_nlink, status.st_mtim.tv_sec == 2000);
+  };
+  SeededRandom random(1);
+  for (int round = 0; round < 60; ++round) {
+    const std::string name = std::to_string(round);
+    const std::string twin = island.scratch() / name;
+    UniqueFd file = must_open(mount / name, O_WRONLY | O_CREAT);
+    const UniqueFd local = must_open(twin, O_WRONLY | O_CREAT);
+    for (int count = 0; count < 6; ++count) {
+      const size_t step = random.below(steps.size());
+      CAPTURE(round, count, step);
+      REQUIRE(errno_of(steps[step](file.get(), mount / name)) ==
+              errno_of(steps[step](local.get(), twin)));
+      if (random.below(2) == 0) REQUIRE(summary(status_of(file)) == summary(status_of(local)));
+    }
+    REQUIRE(::close(file.release()) == 0);
+    REQUIRE(summary(status_of(other / name)) == summary(status_of(local)));
+  }
+}
+
 TEST_CASE("holes are punched and found") {
   NEEDS_FUSE();
   const TestIsland island(3);
