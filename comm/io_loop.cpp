@@ -3,6 +3,7 @@
 #include "comm/io_loop.hpp"
 
 #include <pthread.h>
+#include <sched.h>
 #include <sys/eventfd.h>
 
 #include <atomic>
@@ -21,6 +22,18 @@ namespace {
 /// Tasks that post tasks get this many rounds before the descriptors have their turn.
 constexpr int kBatchesPerTurn = 4;
 constexpr size_t kMaxThreadName = 15;
+/// Waking a processor that has gone idle takes longer than a small request. So a driver keeps
+/// looking for this long before it sleeps, and lets any other thread go first meanwhile.
+Duration knob(const char* name) {
+  const char* v = std::getenv(name);
+  return std::chrono::microseconds(v ? std::atoi(v) : 0);
+}
+const Duration kLingerC = knob("SPIN_C");
+const Duration kLingerS = knob("SPIN_S");
+/// A thread that then keeps the processor for this long has work of its own. Beside such threads,
+/// a sleeper gets its turn sooner, so there is no lingering for a while.
+constexpr Duration kLongTurn = std::chrono::milliseconds(1);
+const Duration kPauseInLingering = knob("SPIN_P");
 
 /// A caller that was cancelled while it drove the loop would take the loop with it.
 class Uncancellable {
@@ -39,7 +52,8 @@ thread_local const IoLoop* employer = nullptr;
 
 class SharedLoop final : public Reactor {
  public:
-  explicit SharedLoop(std::string_view name) : name_(name.substr(0, kMaxThreadName)) {}
+  SharedLoop(std::string_view name, Role role)
+      : name_(name.substr(0, kMaxThreadName)), role_(role) {}
 
   ~SharedLoop() override {
     stop();
@@ -124,7 +138,9 @@ class SharedLoop final : public Reactor {
     driver_ = std::this_thread::get_id();
     tasks_.emplace_back([&] { start(wake); });
     watch_from_lobby(false);
-    for (run_tasks(lock); !signal->given; run_tasks(lock)) poll(lock, tasks_.empty());
+    for (run_tasks(lock); !signal->given; run_tasks(lock)) {
+      poll(lock, tasks_.empty() ? Wait::kForNews : Wait::kNot);
+    }
     vacate();
   }
 
@@ -137,8 +153,22 @@ class SharedLoop final : public Reactor {
 
  private:
   using Lock = std::unique_lock<std::mutex>;
+  enum class Wait : uint8_t { kNot, kBriefly, kForNews };
   static constexpr uint64_t kCall = 0;
   static constexpr uint64_t kNews = 1;
+
+  /// Whether the poller has news.
+  bool linger() {
+    Instant time = now();
+    for (const Instant end = time + (role_ == Role::kServer ? kLingerS : kLingerC);
+         time < end && time >= lingers_from_;) {
+      ::sched_yield();
+      const Instant before = std::exchange(time, now());
+      if (time - before > kLongTurn) lingers_from_ = time + kPauseInLingering;
+      if (poller_.wait(false)) return true;
+    }
+    return false;
+  }
 
   // All of these are called with the lock held; those that take it let go of it meanwhile.
 
@@ -189,10 +219,10 @@ class SharedLoop final : public Reactor {
   }
 
   /// Whether anything was ready.
-  bool poll(Lock& lock, bool blocks) {
-    sleeps_in_poller_ = blocks;
+  bool poll(Lock& lock, Wait wait) {
+    sleeps_in_poller_ = wait != Wait::kNot;
     lock.unlock();
-    const bool has_news = poller_.wait(blocks);
+    const bool has_news = (wait != Wait::kNot && linger()) || poller_.wait(wait == Wait::kForNews);
     sleeps_in_poller_ = false;
     if (poller_.dispatch()) timers_.run_due(now());
     lock.lock();
@@ -202,11 +232,12 @@ class SharedLoop final : public Reactor {
   /// Until there is a job to run, or nothing to do. The lobby tells of what is left.
   void drive(Lock& lock, bool has_news) {
     driver_ = std::this_thread::get_id();
-    do {
-      has_news = has_news && poll(lock, false);
-      run_tasks(lock);
-      has_news |= !tasks_.empty();
-    } while (has_news && !ended_ && jobs_.empty());
+    if (has_news) poll(lock, Wait::kNot);
+    for (run_tasks(lock); !ended_ && jobs_.empty(); run_tasks(lock)) {
+      const bool lingers = role_ == Role::kServer && tasks_.empty();
+      if (lingers) watch_from_lobby(false);
+      if (!poll(lock, lingers ? Wait::kBriefly : Wait::kNot) && tasks_.empty()) break;
+    }
     vacate();
   }
 
@@ -250,6 +281,7 @@ class SharedLoop final : public Reactor {
   }
 
   const std::string name_;
+  const Role role_;
   UniqueFd lobby_;
   UniqueFd call_;  ///< In the lobby: lets one thread out.
   std::mutex stop_mutex_;
@@ -270,6 +302,7 @@ class SharedLoop final : public Reactor {
   Poller poller_;
   Timers timers_{[this](Instant due) { poller_.set_alarm(due); }};
   std::vector<Task> batch_;
+  Instant lingers_from_;
 };
 
 }  // namespace
@@ -281,8 +314,8 @@ void IoLoop::run(const Task& task) {
   });
 }
 
-Result<std::unique_ptr<IoLoop>> IoLoop::start(const char* thread_name) {
-  auto loop = std::make_unique<SharedLoop>(thread_name);
+Result<std::unique_ptr<IoLoop>> IoLoop::start(const char* thread_name, Role role) {
+  auto loop = std::make_unique<SharedLoop>(thread_name, role);
   ADIOS_TRY(loop->launch().within("cannot start an event loop"));
   return loop;
 }

@@ -14,8 +14,11 @@ namespace adios {
 
 class IoLoop : public Loop {
  public:
+  /// A server's own threads linger for the next request. A client's leave the loop to its callers.
+  enum class Role : uint8_t { kClient, kServer };
+
   /// Its threads have every signal blocked, and do not wake while there is nothing to do.
-  static Result<std::unique_ptr<IoLoop>> start(const char* thread_name);
+  static Result<std::unique_ptr<IoLoop>> start(const char* thread_name, Role role = Role::kClient);
 
   /// From outside the loop: runs the tasks posted so far. Timers, and tasks posted later, never
   /// run; jobs still do. The destructor does the same, and waits for the jobs.

@@ -85,7 +85,7 @@ Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   std::shared_ptr<Store> store = ADIOS_TRY(std::move(opened));
 
   std::unique_ptr<Host> host(new Host());
-  host->network_ = ADIOS_TRY(IoLoop::start("adios server"));
+  host->network_ = ADIOS_TRY(IoLoop::start("adios server", IoLoop::Role::kServer));
   host->names_ = std::make_unique<SideLoop>(*host->network_);
   host->sync_ = std::make_unique<SideLoop>(*host->network_);
   host->transport_ =
