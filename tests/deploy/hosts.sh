@@ -12,7 +12,8 @@ make_world() {
   mkdir /opt/{bin,lib,stand-ins,hosts}
   install "/proc/$$/fd/$build"/bin/{adios,ad_serv,ad_agent} /opt/bin
   install "/proc/$$/fd/$build/lib/libadfsinvoke.so" /opt/lib
-  install "/proc/$$/fd/$source"/{tests/deploy/stand_in.sh,docs/deploy.md,packaging/adios-server@.service} /opt
+  install "/proc/$$/fd/$source"/{tests/deploy/stand_in.sh,docs/deploy.md} /opt
+  sed 's|"@server@"|/opt/bin/ad_serv|' "/proc/$$/fd/$source/packaging/adios-server.service.in" >/opt/adios-server@.service
   exec {build}<&- {source}<&-
   for name in ssh scp sudo login apt-get systemctl; do
     ln -s ../stand_in.sh "/opt/stand-ins/$name"
