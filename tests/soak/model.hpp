@@ -39,6 +39,9 @@ class Model {
   /// Fails unless the island may be as in `seen`. From then on it must be.
   Result<> settle(const Reading& seen);
 
+  /// The name of an append that has not returned, or kNames. Its range may stay reserved.
+  std::atomic<size_t> appending = kNames;
+
  private:
   struct Content {
     size_t size = 0;

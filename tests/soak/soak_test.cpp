@@ -1,5 +1,6 @@
 // Mixed work on an island with two copies, while servers and clients are killed.
 
+#include <csignal>
 #include <thread>
 
 #include "libclient/census.hpp"
@@ -24,6 +25,8 @@ struct Plan {
   double pace = 60;             ///< Operations a second, of all workers, if they took no time.
   Duration longest_lull = 12s;  ///< Between two steps of the killing.
 };
+
+volatile std::sig_atomic_t interrupted = 0;
 
 Instant now() { return std::chrono::steady_clock::now(); }
 
@@ -51,7 +54,6 @@ class Soak {
     await_end(*spared_);
     for (std::optional<Client>& mortal : mortals_) await_end(*mortal);
     for (const auto& [name, pid] : servers_) processor_seconds_ += processor_seconds(pid);
-    report();
   }
 
   void audit() const {
@@ -79,6 +81,24 @@ class Soak {
     return {};
   }
 
+  void report() const {
+    const Tallies& tallies = board_->tallies;
+    const double seconds = std::chrono::duration<double>(now() - began_).count();
+    fmt::print("soak: {:.0f} s, {:.2f} cores: {} operations, {} MiB written, {} MiB compared\n",
+               seconds, processor_seconds_ / seconds, tallies.operations.load(),
+               tallies.written_bytes / kMiB, tallies.compared_bytes / kMiB);
+    fmt::print("soak: killed {} servers and {} clients: {} calls failed, {} were in doubt\n",
+               server_kills_, client_kills_, tallies.failed_calls.load(), tallies.doubts.load());
+    for (const Series* one : series()) fmt::print("soak: {}\n", one->summary());
+    std::fflush(stdout);
+  }
+
+  void show_logs() const {
+    for (const auto& server : servers_) {
+      fmt::print("{}", test::run({"tail", "-v", island_.dir() / server.first / "server.log"}).out);
+    }
+  }
+
   const test::TestIsland& island() const { return island_; }
   const Board& board() const { return *board_; }
   std::array<const Series*, 4> series() const {
@@ -104,6 +124,7 @@ class Soak {
 
   /// Fails if a client has found a fault, and takes the samples that are due.
   void watch() {
+    if (interrupted != 0) FAIL("interrupted");
     if (spared_->status() || mortals_[0]->status() || mortals_[1]->status()) {
       FAIL("a client has ended, after printing why");
     }
@@ -148,8 +169,7 @@ class Soak {
     if (dice_.below(3) != 0) lull();
     if (dice_.below(3) == 0) kill_client();
     for (const auto& [name, pid] : servers_) {
-      if (island_.pid(name) == pid) continue;
-      FAIL(name << " has died: " << test::run({"tail", island_.dir() / name / "server.log"}).out);
+      if (island_.pid(name) != pid) FAIL(name << " has died");
     }
     island_.up();
     note_servers();
@@ -178,18 +198,6 @@ class Soak {
     processor_seconds_ += spent;
   }
 
-  void report() const {
-    const Tallies& tallies = board_->tallies;
-    const double seconds = std::chrono::duration<double>(now() - began_).count();
-    fmt::print("soak: {:.0f} s, {:.2f} cores: {} operations, {} MiB written, {} MiB compared\n",
-               seconds, processor_seconds_ / seconds, tallies.operations.load(),
-               tallies.written_bytes / kMiB, tallies.compared_bytes / kMiB);
-    fmt::print("soak: killed {} servers and {} clients: {} calls failed, {} were in doubt\n",
-               server_kills_, client_kills_, tallies.failed_calls.load(), tallies.doubts.load());
-    for (const Series* one : series()) fmt::print("soak: {}\n", one->summary());
-    std::fflush(stdout);
-  }
-
   Plan plan_;
   SeededRandom dice_;
   test::TestIsland island_{kServers};
@@ -208,11 +216,18 @@ class Soak {
 };
 
 void run_and_audit(Soak& soak) {
-  soak.run();
-  soak.audit();
-  soak.island().down();
-  soak.island().up();
-  soak.audit();
+  try {
+    soak.run();
+    soak.report();
+    soak.audit();
+    soak.island().down();
+    soak.island().up();
+    soak.audit();
+  } catch (...) {
+    soak.report();
+    if (interrupted == 0) soak.show_logs();
+    throw;
+  }
 }
 
 double number_in(const char* variable, double otherwise) {
@@ -237,6 +252,10 @@ TEST_CASE("mixed work amid kills loses nothing, and the check would notice one l
 }
 
 TEST_CASE("a long soak loses nothing, and neither memory nor descriptors grow", "[.long]") {
+  // The servers would outlive a sudden end.
+  for (const int signal : {SIGHUP, SIGINT, SIGTERM}) {
+    std::signal(signal, [](int) { interrupted = 1; });
+  }
   const double fresh_seed = static_cast<double>(1 + SystemRandom().below(1'000'000));
   Soak soak({.seed = static_cast<uint64_t>(number_in("SOAK_SEED", fresh_seed)),
              .length = std::chrono::duration_cast<Duration>(1min * number_in("SOAK_MINUTES", 30)),

@@ -195,7 +195,9 @@ Result<> Worker::append(size_t name) {
   next.insert(next.end(), bytes.begin(), bytes.end());
   tallies_.written_bytes += bytes.size();
   return change(model_.with_bytes(name, next), true, [&]() -> Result<> {
+    model_.appending = name;
     const uint64_t offset = ADIOS_TRY(file->append(bytes));
+    model_.appending = kNames;
     return expect("the offset", offset, size);
   });
 }
@@ -328,11 +330,29 @@ Result<> Worker::recover() {
   const bool in_doubt = model_.in_doubt();
   ADIOS_TRY(verify());
   if (in_doubt) ++tallies_.doubts;
-  return {};
+  if (model_.appending == kNames) return {};
+  // A truncation ends the reservation, so that the next append has a known offset.
+  return persevere([&]() -> Result<> {
+    const size_t name = model_.appending;
+    ADIOS_TRY(close(name));
+    const FilePtr file = ADIOS_TRY(handle(name));
+    ADIOS_TRY(file->set_size(content(name).size()));
+    model_.appending = kNames;
+    return {};
+  });
+}
+
+Result<> Worker::persevere(const std::function<Result<>()>& attempt) {
+  const Instant deadline = session_->now() + kLongestRecovery;
+  while (true) {
+    Result<> outcome = attempt().within(fmt::format("/worker{}", number_));
+    if (outcome || !is_excused(outcome.error()) || session_->now() > deadline) return outcome;
+    session_->pause(100ms);
+  }
 }
 
 Result<> Worker::verify() {
-  const auto read_and_settle = [&]() -> Result<> {
+  return persevere([&]() -> Result<> {
     for (size_t name = 0; name < kNames; ++name) ADIOS_TRY(close(name));
     Reading seen;
     for (size_t name = 0; name < kNames; ++name) {
@@ -350,13 +370,7 @@ Result<> Worker::verify() {
     ADIOS_TRY(model_.settle(seen));
     for (size_t index = 0; index < kDirectories; ++index) ADIOS_TRY(list(index));
     return {};
-  };
-  const Instant deadline = session_->now() + kLongestRecovery;
-  while (true) {
-    Result<> outcome = read_and_settle().within(fmt::format("/worker{}", number_));
-    if (outcome || !is_excused(outcome.error()) || session_->now() > deadline) return outcome;
-    session_->pause(100ms);
-  }
+  });
 }
 
 }  // namespace adios::soak

@@ -42,6 +42,8 @@ class Worker {
   Distribution random_distribution();
   Result<FilePtr> handle(size_t name);
   Result<> change(Names next, bool piecemeal, const std::function<Result<>()>& call);
+  /// Repeats `attempt` while it fails for a passing reason, up to a bound.
+  Result<> persevere(const std::function<Result<>()>& attempt);
   Result<> compare(File& file, ByteSpan expected);
   Result<Bytes> read_all(File& file);
 
