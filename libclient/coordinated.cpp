@@ -5,7 +5,6 @@
 
 #include "libclient/interface.hpp"
 #include "libclient/server_cache.hpp"
-#include "libclient/task_pool.hpp"
 
 namespace adios {
 namespace {
@@ -34,41 +33,24 @@ Result<IoMode> checked_io_mode(int64_t number) {
 }
 
 Coordinated::Coordinated(FilePtr file, std::optional<Party> party, bool append, uint64_t position)
-    : file_(std::move(file)), append_(append), party_(std::move(party)), position_(position) {
+    : file_(std::move(file)),
+      append_(append),
+      party_(std::move(party)),
+      position_(position),
+      backlog_(backlog_pool) {
   file_->set_atomic(true);
 }
 
 Coordinated::~Coordinated() { const auto turn = take_turn(); }
 
-// The backlog.
-
 std::unique_lock<std::mutex> Coordinated::take_turn() {
   std::unique_lock turn(turn_);
-  std::unique_lock lock(backlog_mutex_);
-  backlog_done_.wait(lock, [&] { return backlog_.empty(); });
+  backlog_.await();
   return turn;
 }
 
 Result<> Coordinated::enqueue(Task task) {
-  const std::lock_guard lock(backlog_mutex_);
-  backlog_.push_back(std::move(task));
-  if (backlog_.size() > 1) return {};
-  Result<> submitted =
-      without_exceptions([&] { return backlog_pool.submit([this] { work_off(); }); });
-  if (!submitted) backlog_.clear();
-  return std::move(submitted).within(file_->label());
-}
-
-void Coordinated::work_off() {
-  std::unique_lock lock(backlog_mutex_);
-  while (!backlog_.empty()) {
-    const Task& task = backlog_.front();
-    lock.unlock();
-    task();
-    lock.lock();
-    backlog_.pop_front();
-  }
-  backlog_done_.notify_all();
+  return backlog_.submit(std::move(task)).within(file_->label());
 }
 
 // Modes and pointers.

@@ -1,9 +1,7 @@
 // The five I/O modes, by which the members of a party use one file. See docs/coordination.md.
 #pragma once
 
-#include <condition_variable>
-#include <deque>
-
+#include "libclient/backlog.hpp"
 #include "libclient/party.hpp"
 
 namespace adios {
@@ -66,7 +64,6 @@ class Coordinated {
  private:
   std::unique_lock<std::mutex> take_turn();
   Result<> enqueue(Task task);
-  void work_off();
 
   bool is_collective() const { return mode_ == IoMode::kSync || mode_ == IoMode::kGlobal; }
   bool appends(Flow flow) const { return append_ && flow == Flow::kWrite; }
@@ -96,9 +93,7 @@ class Coordinated {
   uint64_t end_ = 0;   ///< Of the file, as all members know it in those three modes.
 
   std::mutex turn_;
-  std::mutex backlog_mutex_;
-  std::condition_variable backlog_done_;
-  std::deque<Task> backlog_;  ///< The first is running.
+  Backlog backlog_;
 };
 
 }  // namespace adios

@@ -5,7 +5,6 @@
 #include "libclient/group.hpp"
 #include "libclient/interface.hpp"
 #include "libclient/list_io.hpp"
-#include "libclient/task_pool.hpp"
 
 namespace adios::native {
 namespace {
@@ -28,6 +27,14 @@ Result<> check_whence(int whence) {
 
 }  // namespace
 
+OpenFile::OpenFile(FilePtr file, bool append, uint64_t pointer, std::optional<Party> group)
+    : file_(file),
+      data_(std::move(file)),
+      append_(append),
+      group_(std::move(group)),
+      pointer_(pointer),
+      appends_(request_pool) {}
+
 bool OpenFile::appends(const Access& access) const {
   return append_ && !access.at && access.direction == Direction::kWrite && !access.memory.empty() &&
          view(access.through).pattern().is_whole_file();
@@ -39,24 +46,24 @@ Result<ReadCount> OpenFile::move(const Access& access, uint64_t position, const 
   return ReadCount{.real = access.memory.size()};
 }
 
+Result<ReadCount> OpenFile::append(ByteSpan memory) {
+  const uint64_t offset = ADIOS_TRY(data_.append(memory));
+  const std::scoped_lock lock(pointer_mutex_);
+  pointer_ = offset + memory.size();
+  return ReadCount{.real = memory.size()};
+}
+
 Result<ReadCount> OpenFile::transfer(const Access& access) {
   if (access.at) return move(access, *access.at, view(access.through));
   if (const auto mode = ADIOS_TRY(coordinated(access.through))) {
     ADIOS_TRY(data_.flush());
     return count_of(access, mode->transfer(flow_of(access), access.memory));
   }
-  std::unique_lock lock(pointer_mutex_);
   if (appends(access)) {
-    // Appends that were submitted earlier go first, and they need the lock.
-    while (const RequestPtr earlier = last_append_) {
-      if (earlier->finished()) break;
-      lock.unlock();
-      earlier->outcome.wait();
-      lock.lock();
-    }
-    pointer_ = ADIOS_TRY(data_.append(access.memory)) + access.memory.size();
-    return ReadCount{.real = access.memory.size()};
+    appends_.await();
+    return append(access.memory);
   }
+  const std::scoped_lock lock(pointer_mutex_);
   const FileView seen = view(access.through);
   const uint64_t position = seen.pattern().bytes_before(pointer_);
   const ReadCount count = ADIOS_TRY(move(access, position, seen));
@@ -88,28 +95,17 @@ Result<> OpenFile::submit(const Access& access, const RequestPtr& request) {
   }
   // An empty transfer checks the mode, so that a request that cannot work is never made.
   ADIOS_TRY(access.direction == Direction::kWrite ? file().write(0, {}) : data_.prefetch(0, 0));
+  if (appends(access)) return start(appends_, request, [=, this] { return append(access.memory); });
+
   std::unique_lock lock(pointer_mutex_, std::defer_lock);
   if (!access.at) lock.lock();
-  if (appends(access)) {
-    const auto append = [this, access, earlier = last_append_]() -> Result<ReadCount> {
-      if (earlier) earlier->outcome.wait();
-      const uint64_t offset = ADIOS_TRY(data_.append(access.memory));
-      const std::scoped_lock moving(pointer_mutex_);
-      pointer_ = offset + access.memory.size();
-      return ReadCount{.real = access.memory.size()};
-    };
-    ADIOS_TRY(start(request, append));
-    last_append_ = request;
-    return {};
-  }
-
   const FileView seen = view(access.through);
   const uint64_t position = access.at ? *access.at : seen.pattern().bytes_before(pointer_);
   const uint64_t bytes = access.at ? 0 : access.memory.size();
   if (bytes > 0 && bytes > seen.pattern().bytes_before(kMaxFileBytes) - position) {
     return fail(Code::kOverflow, "{}: the file pointer would pass the largest offset", label());
   }
-  ADIOS_TRY(start(request, [=, this] { return move(access, position, seen); }));
+  ADIOS_TRY(start(request_pool, request, [=, this] { return move(access, position, seen); }));
   if (bytes > 0) pointer_ = behind(seen, position, bytes);
   return {};
 }
@@ -164,11 +160,13 @@ Result<> OpenFile::submit_to(Coordinated& mode, const Access& access, const Requ
   return without_exceptions([&] { return mode.start(flow_of(access), access.memory, done); });
 }
 
-Result<> OpenFile::start(const RequestPtr& request, std::function<Result<ReadCount>()> work) {
+template <class Queue>
+Result<> OpenFile::start(Queue& queue, const RequestPtr& request,
+                         std::function<Result<ReadCount>()> work) {
   const std::scoped_lock lock(mutex_);
   if (closing_) return fail(Code::kBadHandle, "{}: it is closed", label());
   while (!requests_.empty() && requests_.front()->finished()) requests_.pop_front();
-  ADIOS_TRY(request_pool.submit([request, work = std::move(work)] {
+  ADIOS_TRY(queue.submit([request, work = std::move(work)] {
     try {
       request->promise.set_value(work());
     } catch (const std::exception&) {

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <optional>
 
+#include "libclient/backlog.hpp"
 #include "libclient/buffered_file.hpp"
 #include "libclient/coordinated.hpp"
 #include "libclient/read_stream.hpp"
@@ -41,12 +42,7 @@ using RequestPtr = std::shared_ptr<Request>;
 class OpenFile {
  public:
   /// `group` is the connection's, if it has one.
-  OpenFile(FilePtr file, bool append, uint64_t pointer, std::optional<Party> group)
-      : file_(file),
-        data_(std::move(file)),
-        append_(append),
-        group_(std::move(group)),
-        pointer_(pointer) {}
+  OpenFile(FilePtr file, bool append, uint64_t pointer, std::optional<Party> group);
 
   File& file() const { return data_.file(); }
   BufferedFile& data() { return data_; }
@@ -91,7 +87,10 @@ class OpenFile {
   Result<ReadCount> count_of(const Access& access, const Result<uint64_t>& moved);
   Result<> submit_to(Coordinated& mode, const Access& access, const RequestPtr& request);
 
-  Result<> start(const RequestPtr& request, std::function<Result<ReadCount>()> work);
+  /// `queue` is a TaskPool or a Backlog.
+  template <class Queue>
+  Result<> start(Queue& queue, const RequestPtr& request, std::function<Result<ReadCount>()> work);
+  Result<ReadCount> append(ByteSpan memory);
   void await_requests();
 
   const FilePtr file_;
@@ -102,7 +101,6 @@ class OpenFile {
   /// Held throughout a blocking call at the pointer: where a read ends is known only once it has.
   mutable std::mutex pointer_mutex_;
   uint64_t pointer_;  ///< A file offset, whatever the view.
-  RequestPtr last_append_;
 
   /// Taken after `pointer_mutex_`, and never held for long.
   mutable std::mutex mutex_;
@@ -112,6 +110,8 @@ class OpenFile {
   std::shared_ptr<ReadStream> stream_;
   std::shared_ptr<Coordinated> coordinated_;
   bool closing_ = false;
+
+  Backlog appends_;
 };
 using OpenFilePtr = std::shared_ptr<OpenFile>;
 
