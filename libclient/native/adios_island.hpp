@@ -6,6 +6,7 @@
 // are safe from any thread. Destructors drop errors, so call `close` or `wait` where those matter.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <exception>
 #include <memory>
@@ -159,15 +160,14 @@ class View {
 
   /// Takes `bytes`, `repeat` times with `gap` bytes between.
   [[nodiscard]] View take(int64_t bytes, int64_t repeat = 1, int64_t gap = 0) const {
-    return with({skip_, repeat, bytes, gap, nullptr});
+    return with({skip_, repeat, bytes, gap, nullptr}, nullptr);
   }
   /// Takes one pass of `unit`, likewise.
   [[nodiscard]] View take(const View& unit, int64_t repeat = 1, int64_t gap = 0) const {
-    const auto kept = std::make_shared<std::pair<View, Access_Desc>>(unit, Access_Desc{});
+    // With blocks of its own, as those of `unit` may be ours, and would then hold themselves.
+    const auto kept = std::make_shared<std::pair<View, Access_Desc>>(unit.apart(0), Access_Desc{});
     kept->second = kept->first.described();
-    View longer = with({skip_, repeat, 1, gap, &kept->second});
-    longer.subtypes_.push_back(kept);
-    return longer;
+    return with({skip_, repeat, 1, gap, &kept->second}, kept);
   }
   [[nodiscard]] View skip(int64_t bytes) const {
     View longer = *this;
@@ -185,33 +185,59 @@ class View {
 
   /// Valid while this view is.
   Access_Desc described() const {
-    return {header_, std::ssize(blocks_), skip_, const_cast<basic_block*>(blocks_.data())};
+    return {header_, static_cast<int64_t>(size()), skip_, row_ ? row_->blocks.data() : nullptr};
   }
 
  private:
   friend class File;
 
+  /// Views that begin alike share one, so a builder step seldom copies. Each place is filled once,
+  /// by the view that claims it.
+  struct Row {
+    explicit Row(size_t places) : blocks(places), subtypes(places) {}
+
+    std::atomic<size_t> claimed = 0;
+    std::vector<basic_block> blocks;
+    std::vector<std::shared_ptr<const void>> subtypes;  ///< Keeps what the blocks point to.
+  };
+
   static View adopt(Access_Desc lent) {
     const auto release = [lent](const void*) mutable { ADIOS_View_free(&lent); };
     const std::shared_ptr<const void> owner(lent.basics, release);
     View view;
-    view.header_ = lent.skip_header;
-    view.skip_ = lent.skip;
-    view.blocks_.assign(lent.basics, lent.basics + lent.no_blocks);
-    view.subtypes_ = {owner};
-    return view;
+    for (int64_t at = 0; at < lent.no_blocks; ++at) view = view.with(lent.basics[at], owner);
+    return view.skip(lent.skip).from(lent.skip_header);
   }
-  View with(const basic_block& block) const {
+  size_t size() const { return row_ ? size_ : 0; }
+  /// The same view in a new row, with `spare` free places.
+  View apart(size_t spare) const {
+    View same = *this;
+    same.row_ = std::make_shared<Row>(size() + spare);
+    same.row_->claimed = same.size_ = size();
+    for (size_t at = 0; at < size(); ++at) {
+      same.row_->blocks[at] = row_->blocks[at];
+      same.row_->subtypes[at] = row_->subtypes[at];
+    }
+    return same;
+  }
+  View with(const basic_block& block, std::shared_ptr<const void> subtype) const {
+    size_t place = size();
+    if (!row_ || place == row_->blocks.size() ||
+        !row_->claimed.compare_exchange_strong(place, place + 1)) {
+      return apart(size() + 1).with(block, std::move(subtype));
+    }
+    row_->blocks[place] = block;
+    row_->subtypes[place] = std::move(subtype);
     View longer = *this;
-    longer.blocks_.push_back(block);
+    ++longer.size_;
     longer.skip_ = 0;
     return longer;
   }
 
   int64_t header_ = 0;
   int64_t skip_ = 0;
-  std::vector<basic_block> blocks_;
-  std::vector<std::shared_ptr<const void>> subtypes_;  ///< Keeps what the blocks point to.
+  std::shared_ptr<Row> row_;
+  size_t size_ = 0;  ///< The first so many blocks of the row are this view's.
 };
 
 /// Where the bytes of a new file go. At first, the default. See also Island::layout_for.

@@ -118,6 +118,48 @@ TEST_CASE("appends in the background keep their order, and a disconnect waits fo
   for (api::Request& request : requests) CHECK(request.wait() == 10);
 }
 
+TEST_CASE("appends that wait on one file hold up no request on another") {
+  const TestIsland servers(1);
+  const api::Island island(servers.conf());
+  const TestIsland stopped(1);
+  const api::Island far(stopped.conf());
+  const api::File log = far.open("log", kNew | AD_MODE_APPEND);
+  const api::File other = island.create("other");
+  stopped.freeze("s1");
+  std::vector<api::Request> appends;
+  appends.reserve(100);
+  while (appends.size() < 100) appends.push_back(log.iwrite("a"sv));
+  CHECK(other.iwrite("b"sv).wait() == 1);
+  CHECK_FALSE(appends.front().finished());
+  stopped.thaw("s1");
+  for (api::Request& append : appends) CHECK(append.wait() == 1);
+}
+
+TEST_CASE("a builder step leaves other views as they are, and seldom copies the blocks") {
+  const auto counts = [](const api::View& view) {
+    const Access_Desc described = view.described();
+    std::string text;
+    for (const basic_block& block : std::span(described.basics, described.no_blocks)) {
+      text += std::to_string(block.count);
+    }
+    return text;
+  };
+  const api::View stem = api::View().take(1).take(2);
+  const api::View one = stem.take(3);
+  const api::View other = stem.take(4).take(5);
+  CHECK(counts(stem) + " " + counts(one) + " " + counts(other) == "12 123 1245");
+
+  api::View view;
+  int copies = 0;
+  for (int step = 0; step < 10'000; ++step) {
+    const api::View before = view;
+    view = (step % 2 == 0 ? view.take(1) : view.take(stem)).skip(1);
+    copies += view.described().basics != before.described().basics ? 1 : 0;
+  }
+  CHECK(view.described().no_blocks == 10'000);
+  CHECK(copies < 20);
+}
+
 TEST_CASE("a request that fails says so to its test and its wait") {
   const TestIsland servers(1);
   const api::Island island(servers.conf());
