@@ -1,15 +1,11 @@
 #include "libclient/embedded/folder.hpp"
 
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
-
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
 
 #include "common/random.hpp"
-#include "common/unique_fd.hpp"
+#include "conf/island_folder.hpp"
 #include "conf/key.hpp"
 
 namespace adios::embedded {
@@ -20,23 +16,6 @@ namespace fs = std::filesystem;
 /// The port matters only to a later `ad_serv`. These lie below those of outgoing connections.
 constexpr uint32_t kLowestPort = 10000;
 constexpr uint32_t kPorts = 32768 - kLowestPort;
-
-Result<> sync_path(const fs::path& path) {
-  const UniqueFd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
-  if (fd && ::fsync(fd.get()) == 0) return {};
-  const int cause = errno;
-  return from_errno(cause, printable(path.native()));
-}
-
-/// Each new folder's name is on disk before anything relies on it.
-Result<> make_folders(const fs::path& folder) {
-  std::error_code error;
-  if (fs::is_directory(folder, error) || folder == folder.parent_path()) return {};
-  ADIOS_TRY(make_folders(folder.parent_path()));
-  fs::create_directory(folder, error);
-  if (error) return from_errno(error.value(), printable(folder.native()));
-  return sync_path(folder.parent_path());
-}
 
 Result<> write_whole(const fs::path& file, const std::string& text) {
   const fs::path draft = file.native() + ".new";
@@ -59,7 +38,7 @@ bool is_absent(const fs::path& path) {
 Result<> create_island(const fs::path& file) {
   const fs::path folder = file.parent_path();
   const auto port = static_cast<uint16_t>(kLowestPort + SystemRandom().below(kPorts));
-  const ServerEntry server{"s1", {"127.0.0.1", port}, {folder / "s1/dev0"}, folder / "s1/store"};
+  const ServerEntry server = local_entry(folder, "s1", port, 1);
   const Settings plan{
       .file = file, .key_file = folder / "island.key", .cc = {server.address}, .servers = {server}};
   ADIOS_TRY(make_folders(server.devices[0]));
@@ -71,12 +50,7 @@ Result<> create_island(const fs::path& file) {
 /// Under the lock that `adios up` takes, so that only one of them makes the island.
 Result<> create_once(const fs::path& file) {
   ADIOS_TRY(make_folders(file.parent_path()));
-  const fs::path path = file.parent_path() / "up.lock";
-  const UniqueFd lock(::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666));
-  while (!lock || ::flock(lock.get(), LOCK_EX) != 0) {
-    const int cause = errno;
-    if (!lock || cause != EINTR) return from_errno(cause, printable(path.native()));
-  }
+  const UniqueFd lock = ADIOS_TRY(lock_folder(file.parent_path()));
   return is_absent(file) ? create_island(file) : Result<>();
 }
 
