@@ -122,10 +122,7 @@ Result<Bytes> noted_bytes(World& world, const Roster& roster, FileId id, const F
   const FragmentName name{id, copy.layout_version, copy.slot};
   const std::optional<Bytes> note = server.notes().get(note_key(name));
   if (!note || !ADIOS_TRY(decode_note(*note)).made) return Bytes();
-  const auto file = ADIOS_TRY(server.backend().open(fragment_file(name)));
-  Bytes bytes(file ? file->size() : 0);
-  if (!bytes.empty()) ADIOS_TRY(file->read(0, bytes));
-  return bytes;
+  return server.fragment_bytes(name);
 }
 
 /// Only a file that has lost bytes may stay unsettled, or unrepaired, or have unequal copies.
@@ -143,8 +140,7 @@ Result<> check_fragments(World& world, const Roster& roster, const Node& node,
     equal &= bytes == ADIOS_TRY(noted_bytes(world, roster, id, arrangement.primary(copy.slot)));
   }
   // A device can know of a loss that the record does not.
-  if (world.has_lost_power && arrangement.trouble.find("the fragment") != std::string::npos)
-    return {};
+  if (!arrangement.trouble.empty() && world.shaken_files.contains(id)) return {};
   if (arrangement.layout.version > 1) world.trace.count("file restriped");
   if (!node.attributes.settled || !node.contents.cuts.empty())
     return wrong("{:x} is not settled", raw(id));

@@ -1,5 +1,8 @@
 #include "tests/sim/world.hpp"
 
+#include <algorithm>
+
+#include "diskmgr/formats.hpp"
 #include "libclient/session.hpp"
 #include "server/server.hpp"
 
@@ -93,10 +96,32 @@ void ServerHost::cut_power(Random& luck) {
   world_.network.set_power(host_, false);
   world_.has_lost_power = true;
   crash();
+  const auto before = noted_fragments();
   store_->power_cut(luck);
   notes_->power_cut(luck);
   backend_->power_cut(luck);
   ++boot_;
+  std::map<FragmentName, std::pair<Bytes, Bytes>> changed;
+  std::ranges::set_symmetric_difference(before, noted_fragments(),
+                                        std::inserter(changed, changed.end()));
+  for (const auto& fragment : changed) world_.shaken_files.insert(fragment.first.file);
+}
+
+Bytes ServerHost::fragment_bytes(const FragmentName& name) {
+  const auto file = backend_->open(fragment_file(name)).take();
+  Bytes bytes(file ? file->size() : 0);
+  if (!bytes.empty()) ADIOS_INVARIANT(file->read(0, bytes));
+  return bytes;
+}
+
+std::map<FragmentName, std::pair<Bytes, Bytes>> ServerHost::noted_fragments() {
+  std::map<FragmentName, std::pair<Bytes, Bytes>> found;
+  notes_->scan(kNotePrefix, kNotePrefix, [&](std::string_view key, ByteSpan note) {
+    const FragmentName name = parse_note_key(key).take();
+    found[name] = {Bytes(note.begin(), note.end()), fragment_bytes(name)};
+    return true;
+  });
+  return found;
 }
 
 void ServerHost::set_frozen(bool frozen) {

@@ -1,9 +1,12 @@
 // An island of real servers, and the processes of its clients, on simulated hosts.
 #pragma once
 
+#include <set>
+
 #include "comm/island_map.hpp"
 #include "conf/settings.hpp"
 #include "directory/memory_store.hpp"
+#include "diskmgr/device.hpp"
 #include "diskmgr/memory_backend.hpp"
 #include "tests/sim/network.hpp"
 
@@ -47,10 +50,13 @@ class ServerHost {
 
   Store& store() { return *store_; }
   Store& notes() { return *notes_; }
-  Backend& backend() { return *backend_; }
+  /// Of the file on its device; empty if there is none.
+  Bytes fragment_bytes(const FragmentName& name);
 
  private:
   VirtualLoop& add_loop(std::function<Duration()> lag);
+  /// The note and the bytes of each.
+  std::map<FragmentName, std::pair<Bytes, Bytes>> noted_fragments();
 
   World& world_;
   ServerEntry entry_;
@@ -113,6 +119,7 @@ struct World {
   Network network;
   Settings settings;
   bool has_lost_power = false;
+  std::set<FileId> shaken_files;   ///< A power cut has changed a fragment of each, or its note.
   std::deque<VirtualLoop> loops;   ///< Events point to them, so they outlive their processes.
   std::deque<ServerHost> servers;  ///< By id, those that were removed too.
   std::deque<ClientProcess> clients;
