@@ -21,6 +21,7 @@
 #include "common/codec.hpp"
 #include "common/random.hpp"
 #include "common/unique_fd.hpp"
+#include "directory/first_failure.hpp"
 #include "directory/sqlite_store.hpp"
 
 namespace adios {
@@ -102,7 +103,7 @@ class LoggedStore final : public Store {
   }
 
   Result<> commit() override {
-    ADIOS_TRY(health());
+    ADIOS_TRY(failure_.health());
     ADIOS_TRY(database_->commit());
     if (undo_.empty()) return {};
     Result<> stored = append();
@@ -206,23 +207,23 @@ class LoggedStore final : public Store {
     }
     if (written >= 0 || errno == ENOSPC || errno == EDQUOT) return from_errno(ENOSPC, file_);
     break_down(errno, "cannot write ");
-    return health().error();
+    return failure_.health().error();
   }
 
   Result<> sync_log() {
     const uint64_t wanted = records_;
     const std::lock_guard lock(sync_mutex_);
-    if (synced_records_ < wanted && !failed_) {
+    if (synced_records_ < wanted && !failure_.happened()) {
       const uint64_t covered = records_;
       struct stat status{};
       if (::fdatasync(log_.get()) != 0 || ::fstat(log_.get(), &status) != 0) {
         break_down(errno, "cannot sync ");
       } else if (status.st_nlink == 0) {
-        break_down(fail(Code::kLost, "{} was deleted while in use", file_));
+        failure_.note(fail(Code::kLost, "{} was deleted while in use", file_));
       }
       synced_records_ = covered;
     }
-    return health();
+    return failure_.health();
   }
 
   /// Always with a new seed: a power cut that takes the mark must take the records behind it.
@@ -302,17 +303,8 @@ class LoggedStore final : public Store {
   }
 
   void break_down(int number, const char* what) {
-    break_down({Code::kIo, from_errno(number, what + file_).message});
+    failure_.note({Code::kIo, from_errno(number, what + file_).message});
   }
-
-  void break_down(Error error) {
-    const std::lock_guard lock(failure_mutex_);
-    if (failed_) return;
-    failure_ = std::move(error);
-    failed_ = true;
-  }
-
-  Result<> health() const { return failed_ ? Result<>(failure_) : Result<>(); }
 
   const std::shared_ptr<Store> database_;
   const std::string file_;
@@ -331,9 +323,7 @@ class LoggedStore final : public Store {
   std::mutex sync_mutex_;
   uint64_t synced_records_ = 0;
 
-  std::mutex failure_mutex_;
-  Error failure_;  ///< Never changes once `failed_` is set.
-  std::atomic<bool> failed_ = false;
+  FirstFailure failure_;
 };
 
 }  // namespace

@@ -19,6 +19,7 @@
 #include <mutex>
 
 #include "common/unique_fd.hpp"
+#include "directory/first_failure.hpp"
 
 namespace adios {
 namespace {
@@ -80,7 +81,7 @@ class SqliteStore final : public Store {
     if (!blank) checkpoint();  // The log may have been left with no room.
     ADIOS_TRY(make_room_in_database());
     make_room_in_log();
-    return health();
+    return failure_.health();
   }
 
   std::optional<Bytes> get(std::string_view key) override {
@@ -117,7 +118,7 @@ class SqliteStore final : public Store {
   }
 
   Result<> commit() override {
-    if (!changing_ && !out_of_space_) return health();
+    if (!changing_ && !out_of_space_) return failure_.health();
     if (usable() && has_puts_) record(make_room_in_database());
     if (usable()) record(run(commit_));
     changing_ = has_puts_ = false;
@@ -129,20 +130,20 @@ class SqliteStore final : public Store {
     if (sqlite3_get_autocommit(db_.get()) == 0) record(execute("ROLLBACK"));
     out_of_space_ = false;
     database_bytes_ = 0;  // A checkpoint may give back what was allocated for the undone changes.
-    if (!failed_) checkpoint();
-    ADIOS_TRY(health());
+    if (!failure_.happened()) checkpoint();
+    ADIOS_TRY(failure_.health());
     return no_space();
   }
 
   Result<> sync() override {
     const uint64_t wanted = commits_;
     const std::lock_guard lock(sync_mutex_);
-    if (synced_commits_ < wanted && !failed_) {
+    if (synced_commits_ < wanted && !failure_.happened()) {
       const uint64_t covered = commits_;
       if (const Result<> synced = sync_files(); !synced) break_down(synced.error());
       synced_commits_ = covered;
     }
-    return health();
+    return failure_.health();
   }
 
  private:
@@ -270,7 +271,7 @@ class SqliteStore final : public Store {
     return usable();
   }
 
-  bool usable() const { return !failed_ && !out_of_space_; }
+  bool usable() const { return !failure_.happened() && !out_of_space_; }
 
   /// Keeps a failure for `commit` to report.
   void record(const Result<>& outcome) {
@@ -283,13 +284,8 @@ class SqliteStore final : public Store {
 
   void break_down(Error error) {
     if (error.code == Code::kNoSpace) error.code = Code::kIo;  // That code promises recovery.
-    const std::lock_guard lock(failure_mutex_);
-    if (failed_) return;
-    failure_ = std::move(error);
-    failed_ = true;
+    failure_.note(std::move(error));
   }
-
-  Result<> health() const { return failed_ ? Result<>(failure_) : Result<>(); }
 
   Error no_space() const { return from_errno(ENOSPC, file_); }
 
@@ -375,9 +371,7 @@ class SqliteStore final : public Store {
   uint64_t synced_commits_ = 0;
   UniqueFd folder_;  ///< Open until the names of the files are synced.
 
-  std::mutex failure_mutex_;
-  Error failure_;  ///< Never changes once `failed_` is set.
-  std::atomic<bool> failed_ = false;
+  FirstFailure failure_;
 };
 
 }  // namespace

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "diskmgr/block_sum.hpp"
+
 namespace adios {
 namespace {
 
@@ -27,8 +29,6 @@ struct Reading {
   std::optional<Error> damage;
 };
 
-uint64_t block_start(uint64_t offset) { return offset - offset % kBlockBytes; }
-
 Result<Reading> read_stretch(Device& device, const Fragment& fragment, uint64_t from) {
   Reading read{ADIOS_TRY(device.length(fragment)), from, from};
   if (from >= read.length) return read;
@@ -36,8 +36,7 @@ Result<Reading> read_stretch(Device& device, const Fragment& fragment, uint64_t 
   const uint64_t data = std::min(ADIOS_TRY(device.seek(fragment, from, true)), read.length - 1);
   const uint64_t hole = std::max(ADIOS_TRY(device.seek(fragment, data, false)), data + 1);
   read.hole_end = std::max(from, block_start(data));
-  read.data_end =
-      std::min({block_start(hole + kBlockBytes - 1), read.hole_end + kStretchBytes, read.length});
+  read.data_end = std::min({round_to_blocks(hole), read.hole_end + kStretchBytes, read.length});
   read.data->resize(read.data_end - read.hole_end);
   for (uint64_t at = read.hole_end; at < read.data_end; at += kPieceBytes) {
     const Extent extent{at, std::min(kPieceBytes, read.data_end - at)};

@@ -1,19 +1,15 @@
 #include "tools/command.hpp"
 
-#include <charconv>
 #include <filesystem>
+
+#include "conf/values.hpp"
 
 namespace adios::tools {
 
 Option json_option() { return {"--json", Takes::kNothing, "", "Print JSON"}; }
 
 Result<uint32_t> parse_count(std::string_view text) {
-  uint32_t count = 0;
-  const auto parsed = std::from_chars(text.begin(), text.end(), count);
-  if (parsed.ec != std::errc() || parsed.ptr != text.end() || count == 0) {
-    return fail(Code::kInvalid, "'{}' is not a number from 1 to {}", printable(text), UINT32_MAX);
-  }
-  return count;
+  return conf::parse_count(text, 1, UINT32_MAX);
 }
 
 std::string Arguments::text(const std::string& option) const {
