@@ -19,9 +19,9 @@
 #include <mutex>
 
 #include "common/codec.hpp"
+#include "common/first_failure.hpp"
 #include "common/random.hpp"
 #include "common/unique_fd.hpp"
-#include "directory/first_failure.hpp"
 #include "directory/sqlite_store.hpp"
 
 namespace adios {

@@ -18,8 +18,8 @@
 #include <filesystem>
 #include <mutex>
 
+#include "common/first_failure.hpp"
 #include "common/unique_fd.hpp"
-#include "directory/first_failure.hpp"
 
 namespace adios {
 namespace {

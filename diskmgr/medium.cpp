@@ -83,15 +83,11 @@ Result<std::vector<DeviceMedium::Noted>> DeviceMedium::list_notes(
 
 Result<> DeviceMedium::after_sync(Result<> outcome) {
   if (outcome || outcome.is(Code::kLost)) return outcome;
-  const std::lock_guard lock(failure_mutex_);
-  if (!failed_) {
-    failure_ = fail(Code::kIo, "the device {} is out of service: {}", backend_->place(),
-                    outcome.error().message);
-    failed_ = true;
-  }
-  return failure_;
+  failure_.note(fail(Code::kIo, "the device {} is out of service: {}", backend_->place(),
+                     outcome.error().message));
+  return in_service();
 }
 
-Result<> DeviceMedium::in_service() const { return failed_ ? Result<>(failure_) : Result<>(); }
+Result<> DeviceMedium::in_service() const { return failure_.health(); }
 
 }  // namespace adios

@@ -4,6 +4,7 @@
 #include <map>
 #include <mutex>
 
+#include "common/first_failure.hpp"
 #include "diskmgr/formats.hpp"
 
 namespace adios {
@@ -71,9 +72,7 @@ class DeviceMedium {
   const std::shared_ptr<Store> notes_;
   const DeviceIdentity identity_;
 
-  std::mutex failure_mutex_;
-  Error failure_;  ///< Never changes once `failed_` is set.
-  std::atomic<bool> failed_ = false;
+  FirstFailure failure_;
 };
 
 }  // namespace adios

@@ -1,8 +1,8 @@
 // The five I/O modes, by which the members of a party use one file. See docs/coordination.md.
 #pragma once
 
-#include "libclient/backlog.hpp"
 #include "libclient/party.hpp"
+#include "libclient/serial_queue.hpp"
 
 namespace adios {
 
@@ -93,7 +93,7 @@ class Coordinated {
   uint64_t end_ = 0;   ///< Of the file, as all members know it in those three modes.
 
   std::mutex turn_;
-  Backlog backlog_;
+  SerialQueue backlog_;
 };
 
 }  // namespace adios

@@ -1,16 +1,16 @@
 // adios ln
 #include <set>
 
-#include "common/random.hpp"
 #include "libclient/attributes.hpp"
 #include "tools/output.hpp"
-#include "tools/paths.hpp"
+#include "tools/volume.hpp"
 
 namespace adios::tools {
 namespace {
 
-Result<> link_symbolically(Session& session, const std::string& target, const Path& name,
-                           Replace replace) {
+Result<> link_symbolically(const std::string& target, const IslandPath& at, Replace replace) {
+  Session& session = *at.session;
+  const Path& name = at.path;
   const Result<Attributes> made = make_symlink(session, target, name);
   if (made) return {};
   if (!made.is(Code::kExists) || replace == Replace::kNo) return made.error();
@@ -21,26 +21,20 @@ Result<> link_symbolically(Session& session, const std::string& target, const Pa
   if (old && aim && old->entry.id == aim->entry.id) {
     return fail(Code::kInvalid, "{}: the link would replace its own target", name.label());
   }
-  // By way of a rename, so that the name never stands for nothing.
-  const Path draft(fmt::format(".ln-{:016x}", raw(SystemRandom().id<FileId>())), place.directory);
-  ADIOS_TRY(make_symlink(session, target, draft).within(name.label()));
-  Result<> renamed = rename(session, draft, name);
-  if (!renamed) static_cast<void>(remove_file(session, draft));
-  return renamed;
+  return island_volume(at)->make_link(target, name.text);
 }
 
 Result<> make_link(Locator& locator, const std::string& target, const IslandPath& name,
                    bool symbolic, Replace replace) {
-  Session& session = *name.session;
   if (symbolic && !locator.on_island(target)) {
-    return link_symbolically(session, target, name.path, replace);
+    return link_symbolically(target, name, replace);
   }
   const IslandPath aim = ADIOS_TRY(locator.find(target));
   if (aim.session != name.session) {
     return fail(Code::kInvalid, "{}: a link cannot lead to another island", printable(target));
   }
-  if (symbolic) return link_symbolically(session, aim.path.text, name.path, replace);
-  ADIOS_TRY(make_hard_link(session, {aim.path, Follow::kNo}, name.path, replace));
+  if (symbolic) return link_symbolically(aim.path.text, name, replace);
+  ADIOS_TRY(make_hard_link(*name.session, {aim.path, Follow::kNo}, name.path, replace));
   return {};
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "conf/island_folder.hpp"
 #include "tools/draft.hpp"
 #include "tools/interrupt.hpp"
 #include "tools/paths.hpp"
@@ -252,9 +253,7 @@ Result<> write_small_file(const std::string& path, std::string_view text) {
   ADIOS_TRY(write_fully(draft.fd(), bytes_of(text), label));
   if (::fsync(draft.fd()) != 0) return from_errno(errno, label);
   ADIOS_TRY(draft.publish());
-  const std::string folder = path.substr(0, path.rfind('/') + 1) + ".";
-  const UniqueFd fd(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  return fd && ::fsync(fd.get()) == 0 ? Result<>() : from_errno(errno, label);
+  return sync_path(path.substr(0, path.rfind('/') + 1) + ".");
 }
 
 }  // namespace adios::tools

@@ -5,10 +5,10 @@
 #include <mutex>
 #include <optional>
 
-#include "libclient/backlog.hpp"
 #include "libclient/buffered_file.hpp"
 #include "libclient/coordinated.hpp"
 #include "libclient/read_stream.hpp"
+#include "libclient/serial_queue.hpp"
 
 namespace adios::native {
 
@@ -87,7 +87,7 @@ class OpenFile {
   Result<ReadCount> count_of(const Access& access, const Result<uint64_t>& moved);
   Result<> submit_to(Coordinated& mode, const Access& access, const RequestPtr& request);
 
-  /// `queue` is a TaskPool or a Backlog.
+  /// `queue` is a TaskPool or a SerialQueue.
   template <class Queue>
   Result<> start(Queue& queue, const RequestPtr& request, std::function<Result<ReadCount>()> work);
   Result<ReadCount> append(ByteSpan memory);
@@ -111,7 +111,7 @@ class OpenFile {
   std::shared_ptr<Coordinated> coordinated_;
   bool closing_ = false;
 
-  Backlog appends_;
+  SerialQueue appends_;
 };
 using OpenFilePtr = std::shared_ptr<OpenFile>;
 

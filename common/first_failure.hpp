@@ -7,7 +7,7 @@
 
 namespace adios {
 
-/// Why a store has broken down, for good. Safe from any thread.
+/// Why a store or a device has broken down, for good. Safe from any thread.
 class FirstFailure {
  public:
   /// Does nothing if there is one already.

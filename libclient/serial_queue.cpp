@@ -1,10 +1,10 @@
-#include "libclient/backlog.hpp"
+#include "libclient/serial_queue.hpp"
 
 #include "libclient/interface.hpp"
 
 namespace adios {
 
-Result<> Backlog::submit(Task task) {
+Result<> SerialQueue::submit(Task task) {
   const std::lock_guard lock(mutex_);
   tasks_.push_back(std::move(task));
   if (tasks_.size() > 1) return {};
@@ -13,12 +13,12 @@ Result<> Backlog::submit(Task task) {
   return submitted;
 }
 
-void Backlog::await() {
+void SerialQueue::await() {
   std::unique_lock lock(mutex_);
   done_.wait(lock, [&] { return tasks_.empty(); });
 }
 
-void Backlog::work_off() {
+void SerialQueue::work_off() {
   std::unique_lock lock(mutex_);
   while (!tasks_.empty()) {
     const Task& task = tasks_.front();

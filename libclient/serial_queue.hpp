@@ -11,12 +11,12 @@ namespace adios {
 
 /// Runs its tasks one after another, so however many wait, it takes one thread of the pool.
 /// Safe from any thread.
-class Backlog {
+class SerialQueue {
  public:
-  explicit Backlog(TaskPool& pool) : pool_(pool) {}
-  Backlog(const Backlog&) = delete;
-  Backlog& operator=(const Backlog&) = delete;
-  ~Backlog() { await(); }
+  explicit SerialQueue(TaskPool& pool) : pool_(pool) {}
+  SerialQueue(const SerialQueue&) = delete;
+  SerialQueue& operator=(const SerialQueue&) = delete;
+  ~SerialQueue() { await(); }
 
   /// As TaskPool::submit.
   Result<> submit(Task task);
