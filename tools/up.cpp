@@ -1,6 +1,8 @@
 // adios up
 #include "tools/up.hpp"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <filesystem>
 #include <thread>
@@ -166,6 +168,14 @@ std::string shell_quoted(const std::string& text) {
            std::string_view("/._-+").find(static_cast<char>(letter)) != std::string_view::npos;
   };
   if (std::ranges::all_of(text, plain)) return text;
+  // Not every shell knows this form, so `eval` gets the bytes themselves.
+  if (::isatty(STDOUT_FILENO) != 0 && printable(text) != text) {
+    std::string escaped = "$'";
+    for (const unsigned char letter : text) {
+      escaped += plain(letter) ? fmt::format("{:c}", letter) : fmt::format("\\x{:02x}", letter);
+    }
+    return escaped + "'";
+  }
   std::string quoted = "'";
   for (const char letter : text) quoted += letter == '\'' ? "'\\''" : std::string(1, letter);
   return quoted + "'";

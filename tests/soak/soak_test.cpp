@@ -22,8 +22,7 @@ constexpr size_t kSparedWorkers = 4;
 struct Plan {
   uint64_t seed = 1;
   Duration length{};
-  double pace = 60;             ///< Operations a second, of all workers, if they took no time.
-  Duration longest_lull = 12s;  ///< Between two steps of the killing.
+  double pace = 60;  ///< Operations a second, of all workers, if they took no time.
 };
 
 volatile std::sig_atomic_t interrupted = 0;
@@ -140,7 +139,8 @@ class Soak {
     }
   }
 
-  void lull() { let_pass(Duration(dice_.below(plan_.longest_lull.count()))); }
+  /// Between two steps of the killing: up to 100 operations of each worker.
+  void lull() { let_pass(board_->interval.load() * dice_.below(100)); }
 
   /// At a gentle pace, a kill would hardly ever meet a call.
   void amid_rush(const std::function<void()>& kill) {
@@ -239,7 +239,7 @@ double number_in(const char* variable, double otherwise) {
 }
 
 TEST_CASE("mixed work amid kills loses nothing, and the check would notice one lost byte") {
-  Soak soak({.length = 2s, .pace = 600, .longest_lull = 500ms});
+  Soak soak({.length = 2s, .pace = 600});
   run_and_audit(soak);
 
   const Model& model = soak.board().models[0];

@@ -52,7 +52,7 @@ std::string on_terminal(const TestIsland& island, const std::string& command) {
   std::string text =
       run({"env", "-C", island.scratch().path(), "script", "-qec", "PATH=$BIN:$PATH; " + command,
            "/dev/null"},
-          "", {{"ADIOS_CONF", island.conf()}, {"BIN", folder}, {"N", kOdd}, {"SHELL", "/bin/sh"}})
+          "", {{"ADIOS_CONF", island.conf()}, {"BIN", folder}, {"N", kOdd}, {"NO_COLOR", "1"}, {"SHELL", "/bin/sh"}})
           .out;
   for (size_t at = 0; (at = text.find("\033[K", at)) != std::string::npos;)
     text.replace(at, 3, 1, kErased);
@@ -117,7 +117,7 @@ TEST_CASE("every command shows an odd name as text: on a terminal, in JSON and i
                           R"sh(adios cat "/$N")sh",
                           R"sh(adios cat "adios://$N/f")sh",
                           R"sh(adios mv "/$N" "/$N/below")sh",
-                          R"sh(adios ln "/$N" /second)sh",
+                          R"sh(adios ln "/$N/$N" "/$N/link")sh",
                           R"sh(adios rm "/$N")sh",
                           R"sh(adios truncate -s 1 "/$N")sh",
                           R"sh(adios truncate -s "1$N" /f)sh",
@@ -157,18 +157,29 @@ TEST_CASE("an island in a folder with an odd name works, and shows that name as 
   const TestIsland other(1);
   const std::string conf = other.scratch() / (kOdd + "/island.yaml");
   const std::shared_ptr<void> down(nullptr, [&](void*) { run({"adios", "down", "--conf", conf}); });
-  ok(run({"adios", "up", other.scratch() / kOdd, "--servers", "1"}));
+  const std::string shown = on_terminal(other, R"sh(adios up "./$N" --servers 1)sh");
+  CHECK(is_plain_ascii(shown));
+  const std::string piped = ok(run({"adios", "up", other.scratch() / kOdd}));
+  const std::string echo = R"sh(printf %s "$ADIOS_CONF")sh";
+  CHECK(ok(run({"bash", "-c", shown.substr(shown.find("export ")) + echo})) == conf);
+  CHECK(ok(run({"sh", "-c", piped + echo})) == conf);
   ok(run({"adios", "cp", "--conf", conf, "-", "adios:/f"}, "bytes"));
   check_shown(other, {R"sh(adios stat /f --conf "./$N")sh", R"sh(adios df --conf "./$N")sh",
                       R"sh(adios status --json --conf "./$N")sh"});
+
+  ok(run({"adios", "down", "--conf", conf}));
+  fs::remove_all(other.scratch() / (kOdd + "/s1/dev0"));
+  check_shown(other, {R"sh(adios up "./$N")sh", R"sh(adios status --conf "./$N")sh",
+                      R"sh(cat "./$N/s1/server.log")sh"});
 }
 
-TEST_CASE("odd names come back exact through cp -r and the API, and reach no device") {
+TEST_CASE("odd names come back exact through cp -r, run and the API, and reach no device") {
   const TestIsland island(2);
   make_odd_tree(island.scratch() / "tree");
   ok(shell(island,
            "mkdir out && adios cp -r tree adios:/a && adios cp -r adios:/a adios:/b && "
            "adios cp -r adios:/b out/back && diff -r --no-dereference tree out/back"));
+  ok(shell(island, "adios run -- diff -r --no-dereference tree /adios/b"));
   CHECK(local_names(island.scratch().path()) == std::set<std::string>{"island", "out", "tree"});
   CHECK(local_names(island.scratch() / "out") == std::set<std::string>{"back"});
 
