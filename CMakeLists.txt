@@ -5,6 +5,7 @@ project(AdiosIsland VERSION 0.1.0 LANGUAGES C CXX
 option(ADIOS_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
 set(ADIOS_WITH_MPI AUTO CACHE STRING "Build the parts that use MPI: ON, OFF, or AUTO for if found")
 set(ADIOS_WITH_FUSE AUTO CACHE STRING "Build \"adios mount\": ON, OFF, or AUTO for if found")
+option(ADIOS_BUILD_FUZZERS "Build the libFuzzer programs; see the preset fuzz" OFF)
 option(ADIOS_WERROR "Treat compiler warnings as errors" OFF)
 set(ADIOS_SANITIZE "" CACHE STRING "Value for -fsanitize, such as address,undefined or thread")
 
@@ -28,4 +29,8 @@ if(ADIOS_BUILD_TESTS)
   enable_testing()
   add_subdirectory(examples)
   add_subdirectory(tests)
+endif()
+
+if(ADIOS_BUILD_FUZZERS)
+  add_subdirectory(tests/fuzz/libfuzzer)
 endif()

@@ -36,12 +36,12 @@ void limit_retransmission(int fd, Duration limit) {
 
 }  // namespace
 
-SocketLink::SocketLink(Reactor& reactor)
-    : reactor_(reactor),
+SocketLink::SocketLink(Loop& loop)
+    : loop_(loop),
       write_stall_(
-          reactor,
+          loop,
           [this] { report(fail(Code::kTimeout, "took no data {}", within_text(stall_timeout_))); }),
-      read_stall_(reactor, [this] {
+      read_stall_(loop, [this] {
         report(fail(Code::kTimeout, "sent no more of a message {}", within_text(stall_timeout_)));
       }) {}
 
@@ -93,7 +93,7 @@ void SocketLink::flush() {
     const ssize_t written = ::sendmsg(socket_->fd(), &message, MSG_NOSIGNAL);
     if (written < 0 && errno != EAGAIN && errno != EINTR) {
       // What the peer sent before it went is still worth having.
-      return reactor_.post([weak = weak_from_this(), error = lost(errno)] {
+      return loop_.post([weak = weak_from_this(), error = lost(errno)] {
         const auto self = weak.lock();
         if (!self) return;
         self->receive();
@@ -150,7 +150,7 @@ void SocketLink::await_writable() {
 }
 
 void SocketLink::resume() {
-  reactor_.post([weak = weak_from_this()] {
+  loop_.post([weak = weak_from_this()] {
     const auto self = weak.lock();
     if (!self) return;
     self->paused_ = false;

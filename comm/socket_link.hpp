@@ -11,7 +11,7 @@ namespace adios {
 
 class SocketLink final : public Link, public std::enable_shared_from_this<SocketLink> {
  public:
-  explicit SocketLink(Reactor& reactor);
+  explicit SocketLink(Loop& loop);
 
   /// From a task of its own: gives the link its connected socket, or the reason why there is none.
   void attach(Result<std::unique_ptr<WatchedFd>> socket);
@@ -51,7 +51,7 @@ class SocketLink final : public Link, public std::enable_shared_from_this<Socket
   bool receiving() const { return receiver_ != nullptr && !paused_; }
   void report(Error reason);
 
-  Reactor& reactor_;
+  Loop& loop_;
   std::shared_ptr<void> dial_;
   std::unique_ptr<WatchedFd> socket_;
   Receiver* receiver_ = nullptr;
