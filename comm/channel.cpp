@@ -1,20 +1,17 @@
 #include "comm/channel.hpp"
 
-#include <sys/resource.h>
-
 #include <algorithm>
 
 #include "comm/stall_timer.hpp"
+#include "common/setup.hpp"
 
 namespace adios {
 namespace {
 
 /// Those who have no key must leave descriptors and memory for those who have.
 size_t most_strangers() {
-  constexpr rlim_t kMostStrangers = 8192;
-  rlimit descriptors{};
-  if (::getrlimit(RLIMIT_NOFILE, &descriptors) != 0) return kMostStrangers;
-  return std::clamp<rlim_t>(descriptors.rlim_cur / 4, 1, kMostStrangers);
+  constexpr uint64_t kMostStrangers = 8192;
+  return std::clamp<uint64_t>(descriptor_limit() / 4, 1, kMostStrangers);
 }
 
 Result<> check_size(size_t body_bytes, size_t payload_bytes) {

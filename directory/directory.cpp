@@ -87,7 +87,7 @@ void Directory::ask(PartitionId partition, Order order, const AnswerTo& answer) 
   const Result<Replica*> replica = find(partition);
   if (!replica) return answer(replica.error());
   if (order.body.size() > kMaxCommandBytes) {
-    return answer(fail(Code::kLimit, "a command has at most {} bytes", kMaxCommandBytes));
+    return answer(fail(Code::kLimit, "a command has at most {}", format_size(kMaxCommandBytes)));
   }
   const Result<OrderKind> kind = classify(order, partition);
   kind ? (*replica)->submit({std::move(order), *kind, answer}) : answer(kind.error());

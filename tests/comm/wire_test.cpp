@@ -2,8 +2,8 @@
 #include <sys/resource.h>
 #include <sys/un.h>
 
-#include "comm/handshake.hpp"
 #include "tests/comm/nodes.hpp"
+#include "tests/support/raw_peer.hpp"
 
 namespace adios::test {
 namespace {
@@ -16,65 +16,9 @@ std::string hex(ByteSpan bytes) {
   return text;
 }
 
-/// A blocking socket that speaks frames by hand.
-class RawPeer {
- public:
-  explicit RawPeer(int fd = ::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0)) : fd_(fd) {
-    const timeval limit{kPatience.count(), 0};
-    REQUIRE(::setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit) == 0);
-  }
-  /// The other end of the next dial to `network`, whose reserved socket listens.
-  static RawPeer accept(const Network& network) {
-    return RawPeer(::accept4(network.reserved.get(), nullptr, nullptr, SOCK_CLOEXEC));
-  }
-
-  void dial(const Network& network) {
-    const auto* where = reinterpret_cast<const sockaddr*>(&network.where);
-    REQUIRE(::connect(fd_.get(), where, sizeof network.where) == 0);
-  }
-  void write(ByteSpan bytes) {
-    REQUIRE(::send(fd_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL) == std::ssize(bytes));
-  }
-  void write(const Frame& frame) {
-    const HeaderBytes header = encode_header(frame.header);
-    Bytes bytes(header.begin(), header.end());
-    bytes.insert(bytes.end(), frame.body.begin(), frame.body.end());
-    write(bytes);
-  }
-  Frame read() {
-    HeaderBytes header{};
-    read(header);
-    Frame frame{must(decode_header(header))};
-    frame.body.resize(frame.header.body_bytes);
-    if (!frame.body.empty()) read(frame.body);
-    return frame;
-  }
-  Error read_refusal() { return must(decode<Failure>(read().body)).error; }
-  bool is_closed() {
-    char byte = 0;
-    const ssize_t got = ::recv(fd_.get(), &byte, 1, 0);
-    return got == 0 || (got < 0 && errno == ECONNRESET);
-  }
-  void shake_hands(const EndpointOptions& options) {
-    SeededRandom random(1);
-    Handshake handshake(options, random);
-    if (options.self.server.empty()) write(handshake.hello(""));
-    while (!handshake.done()) {
-      if (const auto answer = must(handshake.step(read()))) write(*answer);
-    }
-  }
-
- private:
-  void read(MutableByteSpan bytes) {
-    REQUIRE(::recv(fd_.get(), bytes.data(), bytes.size(), MSG_WAITALL) == std::ssize(bytes));
-  }
-
-  UniqueFd fd_;
-};
-
 struct Served {
   explicit Served(Duration timeout = kPatience) : server(network, as_server(timeout)) {
-    peer.dial(network);
+    peer.dial(network.target.address.port);
   }
 
   Network network{Medium::kTcp};
@@ -191,13 +135,13 @@ TEST_CASE("a dialler copes with a server that breaks the rules") {
   }
   SECTION("another version") {
     const auto answer = client.ask(Echo{});
-    RawPeer peer = RawPeer::accept(network);
+    RawPeer peer = RawPeer::accept(network.reserved);
     peer.write(Frame{{.version = 2}});
     CHECK(answer.next().is(Code::kVersion));
   }
   SECTION("a repeated reply, and then a payload that never ends") {
     const auto first = client.ask(Echo{});
-    RawPeer peer = RawPeer::accept(network);
+    RawPeer peer = RawPeer::accept(network.reserved);
     peer.shake_hands(as_server());
     const Frame reply = make_frame(FrameKind::kReply, {}, peer.read().header.call, {});
     peer.write(reply);
@@ -259,7 +203,7 @@ TEST_CASE_METHOD(Served, "a listener that ran out of descriptors accepts again")
   round_trip(peer);
   {
     const NoDescriptors exhausted;
-    late.dial(network);
+    late.dial(network.target.address.port);
     // By the second answer, the loop has seen the dial.
     round_trip(peer);
     round_trip(peer);

@@ -7,6 +7,7 @@
 #include "diskmgr/memory_backend.hpp"
 #include "server/server.hpp"
 #include "tests/fuzz/target.hpp"
+#include "tests/support/wire_bytes.hpp"
 
 namespace adios::fuzz {
 namespace {
@@ -166,7 +167,7 @@ void Peer::write(ByteSpan bytes) {
   ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
 }
 
-void Peer::write(const Frame& frame) { write(bytes_on_wire(frame)); }
+void Peer::write(const Frame& frame) { write(test::bytes_on_wire(frame)); }
 
 std::optional<Frame> Peer::read(Duration patience) {
   std::optional<Frame> frame = take_frame();
@@ -208,16 +209,6 @@ Result<Bytes> Peer::call_raw(Opcode opcode, Bytes body, Duration patience) {
     return expect_value(decode<Failure>(frame->body)).error;
   }
   return fail(Code::kTimeout, "no answer to request {}", raw(opcode));
-}
-
-Bytes bytes_on_wire(const Frame& frame) {
-  const HeaderBytes header = encode_header(frame.header);
-  Bytes bytes(header.begin(), header.end());
-  bytes.insert(bytes.end(), frame.body.begin(), frame.body.end());
-  for (const ByteSpan piece : frame.payload.pieces) {
-    bytes.insert(bytes.end(), piece.begin(), piece.end());
-  }
-  return bytes;
 }
 
 }  // namespace adios::fuzz

@@ -77,6 +77,4 @@ class Peer {
   bool is_open_ = true;
 };
 
-Bytes bytes_on_wire(const Frame& frame);
-
 }  // namespace adios::fuzz

@@ -11,9 +11,12 @@
 #include "directory/copy_commands.hpp"
 #include "server/founding.hpp"
 #include "server/relays.hpp"
+#include "tests/support/wire_bytes.hpp"
 
 namespace adios::fuzz {
 namespace {
+
+using test::bytes_on_wire;
 
 class Sampler {
  public:

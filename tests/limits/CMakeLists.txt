@@ -1,0 +1,1 @@
+adios_test(limits adios_test_island adios_directory)
