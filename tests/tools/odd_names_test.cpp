@@ -49,11 +49,15 @@ constexpr char kErased = '~';
 /// Both streams of `command` as a terminal gets them. $N is the odd name.
 std::string on_terminal(const TestIsland& island, const std::string& command) {
   const std::string folder = fs::path(program("adios")).parent_path();
-  std::string text =
-      run({"env", "-C", island.scratch().path(), "script", "-qec", "PATH=$BIN:$PATH; " + command,
-           "/dev/null"},
-          "", {{"ADIOS_CONF", island.conf()}, {"BIN", folder}, {"N", kOdd}, {"NO_COLOR", "1"}, {"SHELL", "/bin/sh"}})
-          .out;
+  std::string text = run({"env", "-C", island.scratch().path(), "script", "-qec",
+                          "PATH=$BIN:$PATH; " + command, "/dev/null"},
+                         "",
+                         {{"ADIOS_CONF", island.conf()},
+                          {"BIN", folder},
+                          {"N", kOdd},
+                          {"NO_COLOR", "1"},
+                          {"SHELL", "/bin/sh"}})
+                         .out;
   for (size_t at = 0; (at = text.find("\033[K", at)) != std::string::npos;)
     text.replace(at, 3, 1, kErased);
   std::erase(text, '\r');
