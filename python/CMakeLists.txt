@@ -22,9 +22,6 @@ function(point_to_library output package_dir library_dir)
 endfunction()
 
 point_to_library(${package}/library.path ${package} ${CMAKE_LIBRARY_OUTPUT_DIRECTORY})
-if(NOT ADIOS_INSTALL)
-  return()
-endif()
 
 cmake_path(ABSOLUTE_PATH ADIOS_INSTALL_PYTHONDIR BASE_DIRECTORY ${CMAKE_INSTALL_PREFIX}
            OUTPUT_VARIABLE installed)

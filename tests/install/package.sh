@@ -10,6 +10,7 @@ dpkg-deb --raw-extract "$package" root
 
 same "$(dpkg-deb --contents "$package" | awk '$2 != "root/root" || $6 !~ /^\.\/usr\// || $1 ~ /^[^l].(.......w|...w)/')" ""
 grep -qF 'ExecStart="/usr/bin/ad_serv" ' root/usr/lib/systemd/system/adios-server@.service
+[[ -e root/usr/lib/python3/dist-packages/adios_island/library.path ]]
 
 names() { tr , '\n' | awk 'NF { print $1 }'; }
 depends=$(dpkg-deb --field "$package" Depends)
