@@ -44,10 +44,16 @@ bool sync_folder_of(const std::string& path) {
 }  // namespace
 
 Result<Bytes> load_key(const std::string& path) {
+  if (::faccessat(AT_FDCWD, path.c_str(), R_OK, AT_EACCESS) != 0 && errno == EACCES) {
+    return fail(Code::kConfig,
+                "key file: {}: Permission denied; join its group (usermod -aG), and log in again",
+                printable(path));
+  }
   const conf::SmallFile file =
       ADIOS_TRY(conf::read_small_file(path, kMaxKeyBytes).within("key file"));
   if ((file.mode & (S_IROTH | S_IWOTH | S_IWGRP)) != 0) {
-    return fail(Code::kConfig, "key file: {0}: mode {1:04o} opens it to others; run chmod 600 {0}",
+    return fail(Code::kConfig,
+                "key file: {0}: mode {1:04o} opens it to others; run chmod g-w,o= {0}",
                 printable(path), file.mode & 07777U);
   }
   const ByteSpan key = bytes_of(trim(file.content));

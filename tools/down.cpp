@@ -26,7 +26,8 @@ Result<> await_exit(const ServerReport& report, Instant deadline) {
 Result<> run_down(const Arguments& arguments) {
   const Result<SessionPtr> connected = connect(arguments);
   if (connected.is(Code::kUnreachable)) {
-    note("no server answers: the island is already down");
+    note(fmt::format("no server answers, so the island is already down or out of reach ({})",
+                     connected.error().message));
     return {};
   }
   const SessionPtr session = ADIOS_TRY(connected);

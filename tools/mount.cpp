@@ -38,7 +38,8 @@ Result<UniqueFd> open_default_log() {
   const char* const home = std::getenv("HOME");
   const bool has_state = state != nullptr && *state == '/';
   if (!has_state && home == nullptr) return fail(Code::kConfig, "HOME is not set");
-  const fs::path folder = (has_state ? fs::path(state) : fs::path(home) / ".local/state") / "adios";
+  const fs::path folder =
+      (has_state ? fs::path(state) : fs::path(home) / ".local/state") / "adios-island";
   std::error_code left_to_open;
   fs::create_directories(folder, left_to_open);
   return open_log(folder / "mount.log");
@@ -118,7 +119,7 @@ Command mount_command() {
                        "Stay until it is unmounted, and log to standard error"},
                       {"--allow-other", Takes::kNothing, "", "Let other users in"},
                       {"--log", Takes::kText, "FILE",
-                       "Log there, and not to ~/.local/state/adios/mount.log"}},
+                       "Log there, and not to ~/.local/state/adios-island/mount.log"}},
           .example = "mkdir mnt && adios mount mnt",
           .run = run_mount};
 }

@@ -171,7 +171,7 @@ std::string summary_of(const std::string& island, const std::vector<ServerReport
   for (const ServerReport& report : reports) {
     if (!report.status) continue;
     space.add(*report.status);
-    clients += report.status->clients;
+    clients = std::max<size_t>(clients, report.status->clients);  // Each counts at many servers.
   }
   const std::string health = troubles.empty()
                                  ? "is healthy"

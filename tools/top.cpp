@@ -47,7 +47,7 @@ class Sampler {
 Reading total_of(const Readings& readings) {
   Reading total{"total", true, 0, Rates()};
   for (const Reading& reading : readings) {
-    total.clients += reading.clients;
+    total.clients = std::max(total.clients, reading.clients);  // Each counts at many servers.
     *total.rates += reading.rates.value_or(Rates());
   }
   return total;

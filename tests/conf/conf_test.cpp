@@ -308,7 +308,7 @@ TEST_CASE("a key that is exposed, short or no file is refused") {
   write_file(dir / "key", "0123456789abcdef\r\n", 0640);
   CHECK(text_of(must(load_key(dir / "key"))) == "0123456789abcdef");
   write_file(dir / "key", "0123456789abcdef", 0644);
-  CHECK_THAT(refusal(load_key(dir / "key")).message, Contains("chmod 600"));
+  CHECK_THAT(refusal(load_key(dir / "key")).message, Contains("chmod g-w,o="));
   write_file(dir / "key", "0123456789abcde\n");
   CHECK_THAT(refusal(load_key(dir / "key")).message, Contains("too short"));
   REQUIRE(::mkfifo((dir / "fifo").c_str(), 0600) == 0);

@@ -22,7 +22,7 @@ TEST_CASE("the mount ends with fusermount3, or in the foreground with a signal")
     set -e; mkdir mnt; export XDG_STATE_HOME=$PWD/state; trap 'fusermount3 -uzq mnt || :' EXIT
     printed=$(adios mount mnt 2>&1); test -z "$printed"
     echo kept > mnt/f; fusermount3 -u mnt; test ! -e mnt/f
-    until grep -q unmounted state/adios/mount.log; do sleep 0.01; done
+    until grep -q unmounted state/adios-island/mount.log; do sleep 0.01; done
 
     adios mount --foreground mnt 2> log & server=$!
     until test -e mnt/f; do kill -0 $server; sleep 0.01; done

@@ -128,7 +128,7 @@ TEST_CASE("a key that all can read") {
   fs::permissions(key, fs::perms{0644});
   for (const Outcome& outcome :
        {serve(island.conf()), island.adios({"ls"}), island.adios({"up", island.dir()})}) {
-    check_refusal(outcome, "mode 0644 opens it to others", "run chmod 600 " + key);
+    check_refusal(outcome, "mode 0644 opens it to others", "run chmod g-w,o= " + key);
   }
 }
 
