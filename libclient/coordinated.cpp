@@ -74,8 +74,10 @@ Result<> Coordinated::set_mode(int64_t mode) {
   if (!party_) return fail(Code::kInvalid, "{}: it is not open in a group", file_->label());
   const Result<IoMode> checked = checked_io_mode(mode);
   const Result<uint64_t> own = checked ? Result<uint64_t>(position_) : checked.error();
-  const std::vector<uint64_t> positions =
-      ADIOS_TRY(meet(Occasion::kSetMode, static_cast<uint64_t>(mode), own));
+  // Members that move in step must all append, or none.
+  const bool in_step = checked && *checked != IoMode::kUnix && *checked != IoMode::kLog;
+  const uint64_t intent = 2 * static_cast<uint64_t>(mode) + (in_step && append_ ? 1 : 0);
+  const std::vector<uint64_t> positions = ADIOS_TRY(meet(Occasion::kSetMode, intent, own));
   const IoMode next = *checked;
   uint64_t position = next == IoMode::kUnix ? position_ : std::ranges::max(positions);
   SharedPointer shared(*file_);
@@ -86,7 +88,7 @@ Result<> Coordinated::set_mode(int64_t mode) {
     ADIOS_TRY(
         meet(Occasion::kSequel, 0, is_first ? shared.seek(static_cast<int64_t>(position)) : own));
   }
-  if (next != IoMode::kUnix && next != IoMode::kLog) ADIOS_TRY(agree_on_end());
+  if (in_step) ADIOS_TRY(agree_on_end());
   position_ = position;
   mode_ = next;
   // In the other modes no two accesses overlap.

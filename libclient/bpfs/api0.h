@@ -178,10 +178,10 @@ char* bpfs_partial_block_write(PFILE* pfptr, unsigned int start_block, unsigned 
  * blocks and never more than 16384.
  *
  * A buffer stream is read with bpfs_wait_for_buffer_read, and a block stream with block reads; the
- * other kind of read fails meanwhile. The stream ends by itself at a block that cannot be had, or
- * once all of it has been read. Choice: asking for a block that the stream does not bring, or so
- * far out of turn that more than a queue of blocks would be passed over, is an error that leaves
- * the stream on, and not a deadlock. */
+ * other kind of read fails meanwhile. The stream ends by itself at a block that cannot be had, once
+ * `total_blocks` have been read, or when a read finds nothing beyond the end of the file. Choice:
+ * asking for a block that the stream does not bring, or so far out of turn that more than a queue
+ * of blocks would be passed over, is an error that leaves the stream on, and not a deadlock. */
 char* bpfs_start_buffer_stream_on(PFILE* pfptr, unsigned int start_block, unsigned int stride,
                                   unsigned int total_blocks, unsigned int rate_blocks,
                                   unsigned int rate_seconds);

@@ -42,7 +42,7 @@ Result<uint64_t> BlockStream::read(uint64_t first, MutableByteSpan memory) {
     const Result<uint64_t> taken =
         take(first + done / kBlockBytes, memory.subspan(done, kBlockBytes));
     if (taken.is(Code::kCancelled)) break;
-    if (drained_ && passed_over_.empty()) stop();
+    if (drained_ && (passed_over_.empty() || (taken && *taken == 0))) stop();
     if (!taken) return taken.error();
     done += *taken;
     if (*taken < kBlockBytes) return done;

@@ -91,7 +91,7 @@ class StdioFile {
     if (sequential_ || (whence != SEEK_SET && whence != SEEK_CUR && whence != SEEK_END)) {
       return fail(Code::kInvalid);
     }
-    ADIOS_TRY(data_.flush());
+    if (Result<> sent = data_.flush(); !sent) return intact_ = sent;
     uint64_t base = whence == SEEK_CUR ? position_ : 0;
     if (whence == SEEK_END) base = ADIOS_TRY(data_.size());
     int64_t target = 0;
@@ -106,12 +106,13 @@ class StdioFile {
     if (!stream_) ahead_ = {};
     if (unsynced_) ADIOS_TRY(data_.sync());
     unsynced_ = false;
-    return {};
+    return intact_;
   }
 
   Result<> close() {
     if (stream_) stream_->stop();
-    return data_.close();
+    const Result<> closed = data_.close();
+    return intact_ ? closed : intact_;
   }
 
  private:
@@ -129,6 +130,7 @@ class StdioFile {
   Bytes block_;
   ByteSpan ahead_;  ///< The part of `block_` from `position_` on.
   bool unsynced_ = false;
+  Result<> intact_;  ///< A write that a seek found lost: p_rewind has no way to tell of it.
 };
 
 struct StdioStream {

@@ -265,7 +265,12 @@ void do_preload(int fd) {
 
 int do_check() {
   return in_job("do_check", [](Job&) -> Result<uint64_t> {
-    for (const auto& [fd, file] : Descriptors::all()) ADIOS_TRY(file->send());
+    Result<> first;
+    for (const auto& [fd, file] : Descriptors::all()) {
+      const Result<> sent = file->send();
+      if (first) first = sent;
+    }
+    ADIOS_TRY(first);
     return uint64_t{0};
   });
 }

@@ -103,7 +103,9 @@ long _cwritev(int fd, const struct iovec* iov, int count);
 
 /* The same in the background. They wait for no other process, and return an id, of which a process
  * has 20. The buffers are in use until the access is done; `iov` itself is not. A file's accesses
- * run in order, and its other calls, but for iomode, wait for them. A short read is no error. */
+ * run in order, and its other calls, but for iomode, wait for them. A short read is no error.
+ * Only iowait and iodone report a failure; close does not. A process that ends before its accesses
+ * are done loses them. */
 long iread(int fd, void* buffer, unsigned int bytes);
 long _iread(int fd, void* buffer, unsigned int bytes);
 long ireadv(int fd, const struct iovec* iov, int count);

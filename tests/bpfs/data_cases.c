@@ -166,6 +166,12 @@ static void writing_without_a_server(void) {
   REFUSED(bpfs_close(files[3]), "s2");
   REFUSED(bpfs_wait_for_sync(unheard), "s2");
   REFUSED(bpfs_wait_for_block_write(unheard, 0, NULL), "s2");
+
+  P_FILE* rewound = p_fopen("/wide", "r+");
+  REQUIRE(p_fwrite(model, 1, BYTES(3), rewound) == BYTES(3));
+  p_rewind(rewound);
+  p_rewind(rewound);
+  REQUIRE(p_fclose(rewound) == EOF);
 }
 
 static void buffer_streams(void) {
