@@ -59,8 +59,14 @@ Credentials Request::caller() const {
 Result<Attributes> Request::current_attributes(FileId id) const {
   const auto open = mount_.files.find(id);
   if (!open) return stat(session(), id);
+  const uint64_t as_of = open->changes();
+  const Instant asked = session().now();
   open->publish();
-  return with_true_size(ADIOS_TRY(session().ask(id, GetRecord{id})).attributes);
+  const Result<Attributes> current =
+      with_true_size(ADIOS_TRY(session().ask(id, GetRecord{id})).attributes);
+  // No later answer may come from an older size.
+  if (current) open->remember({*current, asked}, as_of);
+  return current;
 }
 
 Result<Attributes> Request::with_true_size(Attributes recorded) const {
