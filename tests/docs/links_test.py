@@ -38,6 +38,8 @@ def faults(root: Path) -> list[str]:
     found = []
     for page in pages:
         found += [f"{page.name}: {link}" for link in links(page) if not resolves(page, link)]
+        if re.search(r"^(<{7}|>{7}) ", page.read_text(), re.MULTILINE):
+            found.append(f"{page.name}: conflict marker")
         for path in re.findall(r"`([a-z]+/[\w/]+\.(?:[ch]|[ch]pp|sh|py))`", prose(page)):
             if (root / path.partition("/")[0]).is_dir() and not (root / path).exists():
                 found.append(f"{page.name}: {path}")
@@ -60,10 +62,11 @@ class Manual(unittest.TestCase):
                 "[d](docs/gone.md) [e](docs/a.md#comment) [on two\nlines](#bottom) `docs/gone.c`")
             (root / "docs/a.md").write_text(
                 "# Use `.vd.NAME`\n```sh\n# comment\n```\n## Use .vd.NAME\n[up](README.md)")
-            (root / "docs/b.md").write_text("[up](../README.md#top)")
+            (root / "docs/b.md").write_text("[up](../README.md#top)\n" + 7 * ">" + " theirs")
             self.assertEqual(faults(root), [
                 "README.md: docs/gone.md", "README.md: docs/a.md#comment", "README.md: #bottom",
-                "README.md: docs/gone.c", "a.md: README.md", "README.md leaves out b.md"])
+                "README.md: docs/gone.c", "a.md: README.md", "b.md: conflict marker",
+                "README.md leaves out b.md"])
 
 
 if __name__ == "__main__":
