@@ -75,11 +75,7 @@ class Visitor {
   }
 
   Result<> step() {
-    const Stopwatch dbg;
-    const Result<> r = take(first_step_ + steps_);  // DBG
-    std::fprintf(stderr, "DBG %d %.3f %s\n", int((first_step_ + steps_) % 7), dbg.seconds(),
-                 r ? "" : r.error().message.c_str());
-    ADIOS_TRY(r);  // DBG
+    ADIOS_TRY(take(first_step_ + steps_));
     ++steps_;
     return {};
   }

@@ -1,9 +1,7 @@
 #include "bench/lineup.hpp"
 
 #include <fcntl.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
-#include <sys/sysinfo.h>
 
 #include <fstream>
 
@@ -39,24 +37,10 @@ bool is_mount_point(const std::string& path) {
   return ::stat((path + "/..").c_str(), &outer) == 0 && inner.st_dev != outer.st_dev;
 }
 
-/// A virtual machine may hand free memory back to its host, and is then slow to touch it again.
-/// Without this, a write would be quick or slow by what the system before it happened to free.
-void warm_free_memory(uint64_t bytes) {
-  struct sysinfo machine{};
-  if (::sysinfo(&machine) != 0) return;
-  bytes = std::min<uint64_t>(bytes, machine.freeram / 2 * machine.mem_unit);
-  void* const memory =
-      ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (memory == MAP_FAILED) return;
-  ::madvise(memory, bytes, MADV_HUGEPAGE);
-  ::madvise(memory, bytes, MADV_POPULATE_WRITE);
-  ::munmap(memory, bytes);
-}
-
 Result<> time_subject(const Context& context, const FileMetrics& metrics,
                       const Contender& contender, uint64_t bytes, const Content& content) {
   const SubjectPtr file = ADIOS_TRY(contender.make_file());
-  warm_free_memory(2 * bytes);
+  warm_free_memory(bytes);
   const double write_seconds = ADIOS_TRY(write_and_sync(*file, content, bytes));
   context.record(metrics.write, contender.system, in_mib(bytes) / write_seconds);
   // The full check also warms the servers' caches.

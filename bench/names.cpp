@@ -160,6 +160,7 @@ Result<> measure_file_size(const Context& context, uint64_t bytes, const System&
   const std::string conditions = fmt::format(R"("island" has a file of {}, "tenth" a tenth of it)",
                                              format_size(context.options.file_bytes));
   const auto island = ADIOS_TRY(Island::start(context.options, context.scratch, system.servers));
+  warm_free_memory(bytes);
   ADIOS_TRY(forget_own_peak());
   const SubjectPtr file = ADIOS_TRY(island->make_file());
   const double writing = ADIOS_TRY(write_and_sync(*file, content, bytes));

@@ -1,7 +1,9 @@
 #include "bench/scratch.hpp"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/sysinfo.h>
 
 #include <cstdio>
 #include <cstdlib>
@@ -62,8 +64,20 @@ Scratch::~Scratch() {
 
 Result<> sync_folder(const std::string& folder) {
   const UniqueFd fd(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (!fd || ::fsync(fd.get()) != 0) return from_errno(errno, folder);
+  if (!fd || ::syncfs(fd.get()) != 0) return from_errno(errno, folder);
   return {};
+}
+
+void warm_free_memory(uint64_t file_bytes) {
+  struct sysinfo machine{};
+  if (::sysinfo(&machine) != 0) return;
+  const uint64_t bytes = std::min<uint64_t>(2 * file_bytes, machine.freeram / 2 * machine.mem_unit);
+  void* const memory =
+      ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) return;
+  ::madvise(memory, bytes, MADV_HUGEPAGE);
+  ::madvise(memory, bytes, MADV_POPULATE_WRITE);
+  ::munmap(memory, bytes);
 }
 
 }  // namespace adios::bench

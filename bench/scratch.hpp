@@ -26,7 +26,11 @@ class Scratch {
   std::filesystem::path path_;
 };
 
-/// Makes the file system commit deletions in `folder` now, and not inside the next timed sync.
+/// Makes the file system of `folder` write what it has put off now, and not in the next timed turn.
 Result<> sync_folder(const std::string& folder);
+
+/// A virtual machine may hand free memory back to its host, and is then slow to touch it again.
+/// Without this, a write would be quick or slow by what the system before it happened to free.
+void warm_free_memory(uint64_t file_bytes);
 
 }  // namespace adios::bench

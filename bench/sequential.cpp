@@ -38,6 +38,7 @@ Result<ExtraTurn> bare_tcp_turn(const Context& context, const System& system, ui
 Result<> time_transfer_job(const Context& context, const FileMetrics& metrics, const System& system,
                            MpiJob job, uint64_t bytes) {
   job.arguments.push_back(std::to_string(bytes));
+  warm_free_memory(bytes);
   const std::vector<double> seconds = ADIOS_TRY(run_job(context, job, 2).within(system.name));
   context.record(metrics.write, system, in_mib(bytes) / seconds[0]);
   context.record(metrics.read, system, in_mib(bytes) / seconds[1]);

@@ -41,6 +41,10 @@ constexpr std::array kGoals{
     Goal{"shaped-read", "mount", kLinks, 0.8},
     Goal{"view-write", "island", "contiguous", 0.5},
     Goal{"view-read", "island", "contiguous", 0.5},
+    Goal{"elements-write", "island", "calls", 10},
+    Goal{"elements-write", "island", kBestPeer, 10},
+    Goal{"elements-read", "island", "calls", 10},
+    Goal{"elements-read", "island", kBestPeer, 10},
 };
 
 /// Shaped links are judged at every size. The rest is judged at 4 servers, or else the most.

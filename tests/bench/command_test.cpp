@@ -140,6 +140,19 @@ TEST_CASE("adios bench measures streams and the finite-element records") {
   CHECK(rows_of(report.at("results")) == expected);
 }
 
+TEST_CASE("adios bench measures a crowd of clients, the width of an island, and growth") {
+  const auto report = bench_report({"--servers", "2", "--workload", "clients,width,growth"});
+  std::set<std::string> workloads;
+  int crowds_without_errors = 0;
+  for (const auto& row : report.at("results")) {
+    const std::string metric = row.at("workload");
+    workloads.insert(metric.substr(0, metric.find('-')));
+    if (metric == "clients-errors" && row.at("max") == 0) ++crowds_without_errors;
+  }
+  CHECK(workloads == std::set<std::string>{"clients", "growth", "width"});
+  CHECK(crowds_without_errors == 2);
+}
+
 TEST_CASE("shaped links are measured where namespaces can be made, and else skipped") {
   const auto report = bench_report({"--workload", "shaped"});
   const bool possible =
