@@ -10,6 +10,7 @@
 
 #include "bench/interrupt.hpp"
 #include "bench/peaks.hpp"
+#include "bench/scratch.hpp"
 #include "bench/stopwatch.hpp"
 #include "bench/workload.hpp"
 #include "common/text.hpp"
