@@ -56,6 +56,7 @@ void Directory::offer_agreed_map() {
 }
 
 void Directory::map_changed() {
+  health().forget_answers();
   services_.store.put(kKnownMapKey, encode(roster_->map()));
   journal_.changed();
   for (const auto& [partition, replica] : replicas_) wake(partition);

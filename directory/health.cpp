@@ -69,4 +69,8 @@ void Health::reappeared(ServerId server) {
   if (peer.state == State::kDown) peer.state = State::kUnknown;
 }
 
+void Health::forget_answers() {
+  for (auto& [server, peer] : peers_) peer.pong.reset();
+}
+
 }  // namespace adios

@@ -29,6 +29,8 @@ class Health {
   void doubt(ServerId server);
   /// A connection with it has opened.
   void reappeared(ServerId server);
+  /// The map has changed, so any server may have a device that its last answer lacks.
+  void forget_answers();
 
  private:
   enum class State : uint8_t { kUnknown, kUp, kDown };

@@ -74,6 +74,17 @@ TEST_CASE("a wiped server gets back its files and names, and then stands in for 
         {.stripe_bytes = 64 * kKiB});
   }
   const std::set<std::string> names = tree(*session);
+  // A file leaves out a server that is slow to answer as it is made.
+  const auto files_on_s2 = [&](Session& asked) {
+    std::set<std::string> found;
+    for (const auto& [path, content] : files) {
+      const FileId id = must(stat(asked, path)).id;
+      if (!fragment_files(island.dir() / "s2", id).empty()) found.insert(path);
+    }
+    return found;
+  };
+  const std::set<std::string> held = files_on_s2(*session);
+  REQUIRE(held.size() >= 9);  // TMP
 
   island.kill("s2");
   fs::remove_all(island.dir() / "s2");
@@ -82,7 +93,7 @@ TEST_CASE("a wiped server gets back its files and names, and then stands in for 
   ok(island.adios({"heal", "--wait"}));
   const SessionPtr later = island.connect();
   CHECK(later->roster().find("s2")->devices.size() == 1);
-  CHECK_FALSE(fragment_files(island.dir() / "s2", must(stat(*later, "/d11/f")).id).empty());
+  CHECK(files_on_s2(*later) == held);
   ok(island.adios({"fsck"}));
 
   for (const std::string victim : {"s1", "s3", "s4"}) {
