@@ -115,6 +115,7 @@ Result<Address> parse_address(std::string_view text) {
            std::string_view(".-_:%").find(letter) != std::string_view::npos;
   };
   if (host.empty() || !std::ranges::all_of(host, allowed)) return malformed;
+  if (std::ranges::count(host, ':') == 1) return malformed;  // An IPv6 address has two or more.
 
   Address address{std::string(host)};
   if (rest.empty()) return address;

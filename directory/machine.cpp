@@ -29,6 +29,9 @@ Result<Empty> run(Context& /*context*/, const Renew& /*command*/) { return Empty
 
 namespace {
 
+/// Ticks become the serial numbers of file ids, which have 47 bits.
+constexpr Tick kLastTick = (Tick{1} << 47U) - 1;
+
 /// A client that has been silent for this long repeats nothing any more.
 constexpr int64_t kRememberNs = Duration(std::chrono::hours(24)).count();
 constexpr size_t kMaxGroups = 65536;
@@ -125,6 +128,9 @@ Result<Effects> apply(Store& store, const Roster& roster, PartitionId partition,
   const Handler* command = ADIOS_TRY(find_handler(entry.order.opcode));
   Context context{Tables(store, partition), roster, partition, entry.order, entry.time_ns};
   context.head = context.tables.get(keys::head()).value_or(Head{});
+  if (context.head.tick >= kLastTick) {
+    return fail(Code::kCorrupt, "partition {} has an impossible count of changes", raw(partition));
+  }
   ++context.head.tick;
   std::optional<Outcome> outcome =
       context.client() == ClientId{} ? execute(context, *command) : execute_once(context, *command);

@@ -90,7 +90,10 @@ inline void check_limit(const std::string& row, const std::string& most, Code co
                         const Error& error) {
   CAPTURE(row, error.message);
   CHECK(error.code == code);
-  const auto states_it = Catch::Matches(fmt::format(R"((.*\D)?{}(\D.*)?)", most));
+  // A message gives a size with one decimal.
+  const size_t unit = std::min(most.find(' '), most.size());
+  const auto states_it = Catch::Matches(
+      fmt::format(R"((.*\D)?{}(\.0)?{}(\D.*)?)", most.substr(0, unit), most.substr(unit)));
   CHECK_THAT(
       error.message.substr(error.message.size() - std::min<size_t>(error.message.size(), 200)),
       states_it);
