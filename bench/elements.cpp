@@ -64,6 +64,7 @@ Result<> run_elements(const Context& context) {
   const uint64_t rows = std::clamp<uint64_t>(options.file_bytes / kGridRowBytes, 1, kGridSide);
   const uint32_t servers = std::ranges::max(options.servers);
   std::vector<ElementTarget> targets;
+  targets.reserve(options.peers.size() + 3);
   for (const BenchPeer& peer : options.peers) {
     targets.push_back({{peer.name, 0, kElementProcesses}, "posix", peer.folder});
   }

@@ -104,7 +104,9 @@ Result<Counted> round_trips_over_tcp(const Content& content, uint64_t most) {
   }
   const auto answering =
       std::async(std::launch::async, [&] { answer_pages(std::move(connection.sender), content); });
-  return ask_for_pages(std::move(connection.receiver), content, most);
+  auto asked = ask_for_pages(std::move(connection.receiver), content, most);
+  answering.wait();
+  return asked;
 }
 
 Result<double> stream_over_tcp(const Content& content, uint64_t total_bytes, size_t call_bytes,

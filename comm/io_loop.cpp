@@ -24,16 +24,11 @@ constexpr int kBatchesPerTurn = 4;
 constexpr size_t kMaxThreadName = 15;
 /// Waking a processor that has gone idle takes longer than a small request. So a driver keeps
 /// looking for this long before it sleeps, and lets any other thread go first meanwhile.
-Duration knob(const char* name) {
-  const char* v = std::getenv(name);
-  return std::chrono::microseconds(v ? std::atoi(v) : 0);
-}
-const Duration kLingerC = knob("SPIN_C");
-const Duration kLingerS = knob("SPIN_S");
+constexpr Duration kLinger = std::chrono::microseconds(60);
 /// A thread that then keeps the processor for this long has work of its own. Beside such threads,
 /// a sleeper gets its turn sooner, so there is no lingering for a while.
 constexpr Duration kLongTurn = std::chrono::milliseconds(1);
-const Duration kPauseInLingering = knob("SPIN_P");
+constexpr Duration kPauseInLingering = std::chrono::milliseconds(250);
 
 /// A caller that was cancelled while it drove the loop would take the loop with it.
 class Uncancellable {
@@ -160,8 +155,7 @@ class SharedLoop final : public Reactor {
   /// Whether the poller has news.
   bool linger() {
     Instant time = now();
-    for (const Instant end = time + (role_ == Role::kServer ? kLingerS : kLingerC);
-         time < end && time >= lingers_from_;) {
+    for (const Instant end = time + kLinger; time < end && time >= lingers_from_;) {
       ::sched_yield();
       const Instant before = std::exchange(time, now());
       if (time - before > kLongTurn) lingers_from_ = time + kPauseInLingering;

@@ -191,7 +191,7 @@ std::vector<uint32_t> Fragmenter::owners(const Pattern& view, Range range) const
     stripes = (window.end - 1) / stripe_bytes_ - first + 1;
   }
   std::vector<uint32_t> found;
-  if (stripes >= (order_.is_round_robin() ? 1U : 2U) * slots()) {
+  if (stripes >= uint64_t{slots()} * (order_.is_round_robin() ? 1 : 2)) {
     found.resize(slots());
     std::iota(found.begin(), found.end(), 0);
   } else {

@@ -54,6 +54,7 @@ Result<> ServerCache::set(const CacheSettings& settings) {
 
   std::vector<std::pair<ServerId, AskCache>> requests;
   std::unique_lock lock(file_.mutex_);
+  requests.reserve(file_.cache_servers_.size());
   for (const ServerId server : file_.cache_servers_) {
     requests.emplace_back(server,
                           AskCache{file_.id(), file_.hold_.handle, {}, {}, CacheSettings{}});

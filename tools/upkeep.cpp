@@ -91,6 +91,8 @@ Result<> run_heal(const Arguments& arguments) {
     note(fmt::format("server {}: {} is a new device", adopted.server,
                      printable(adopted.device.path)));
   }
+  // A leader with the old map would put the lost copies on other devices.
+  if (arguments.has("wait") && devices && !devices->empty()) ADIOS_TRY(await_homes(*session));
   Casualties casualties;
   auto add = [&casualties, seen = std::set<FileId>()](const Casualties& more) mutable {
     for (const Casualty& one : more) {

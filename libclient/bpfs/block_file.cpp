@@ -245,7 +245,7 @@ Result<BlockFile::Job> BlockFile::prepare_sync() {
   return Job(
       [self = shared_from_this(), earlier = under_way_, writes = unclaimed_writes()]() -> Result<> {
         for (const UnderWay& transfer : earlier) transfer.count.wait();
-        const Result<> synced = self->file_->sync();
+        Result<> synced = self->file_->sync();
         ADIOS_TRY(self->take_lost_write());
         ADIOS_TRY(failure_among(writes));
         return synced;
@@ -258,7 +258,7 @@ BlockFile::Job BlockFile::prepare_close() {
       [self = shared_from_this(), earlier = under_way_, writes = unclaimed_writes()]() -> Result<> {
         self->stream_off();
         for (const UnderWay& transfer : earlier) transfer.count.wait();
-        const Result<> closed = self->file_->close();
+        Result<> closed = self->file_->close();
         ADIOS_TRY(self->take_lost_write());
         ADIOS_TRY(failure_among(writes));
         return closed;

@@ -62,7 +62,7 @@ Result<Attributes> Request::current_attributes(FileId id) const {
   const uint64_t as_of = open->changes();
   const Instant asked = session().now();
   open->publish();
-  const Result<Attributes> current =
+  Result<Attributes> current =
       with_true_size(ADIOS_TRY(session().ask(id, GetRecord{id})).attributes);
   // No later answer may come from an older size.
   if (current) open->remember({*current, asked}, as_of);

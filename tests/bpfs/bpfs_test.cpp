@@ -38,7 +38,7 @@ std::string servers_of(Session& session, const char* path) {
 std::string sources(const std::string& folder, const Arguments& files) {
   std::ostringstream text;
   for (const std::string& file : files) {
-    text << std::ifstream(ADIOS_SOURCE_DIR + folder + file).rdbuf();
+    text << std::ifstream(fmt::format("{}{}{}", ADIOS_SOURCE_DIR, folder, file)).rdbuf();
   }
   return text.str();
 }

@@ -36,7 +36,8 @@ static void seek_both(P_FILE* stream, FILE* twin) {
   }
   REQUIRE(p_fseek(stream, offset, whence) == EOF && errno == EINVAL && p_ferror(stream) == EOF);
   p_rewind(stream);
-  rewind(twin);
+  REQUIRE(fseek(twin, 0, SEEK_SET) == 0);
+  clearerr(twin);
 }
 
 /* The same random calls on a stream, and on the C library's of the local file `argument`. */
@@ -138,7 +139,8 @@ static void stdio_sharing(void) {
 
   REQUIRE(p_rename("/log", "/next") == EOF && errno == EEXIST);
   REQUIRE(holds("/log", "acd", 3) && holds("/next", "e", 1));
-  REQUIRE(p_remove("/next") == 0 && p_remove("/next") == EOF && errno == ENOENT);
+  REQUIRE(p_remove("/next") == 0);
+  REQUIRE(p_remove("/next") == EOF && errno == ENOENT);
   REQUIRE(p_rename("/log", "/next") == 0 && !exists("/log") && holds("/next", "acd", 3));
 }
 

@@ -149,7 +149,7 @@ TEST_CASE("readers that miss one block together read the medium once") {
   for (auto& reader : readers) CHECK((must(reader.get()) == content));
   const CacheCounts counts = must(rig.device->cache_counts(source.name));
   CHECK(counts.device_reads == 16);
-  CHECK(counts.hits == 7 * 16);
+  CHECK(counts.hits == uint64_t{7} * 16);
 }
 
 TEST_CASE("damage is not cached, spoils no neighbour, and is found behind the cache") {

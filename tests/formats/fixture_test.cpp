@@ -36,7 +36,7 @@ Contents stored_files() {
 
 void unpack_fixture(const fs::path& folder) {
   ok(run({"tar", "-C", folder, "--no-same-owner", "-xJf",
-          ADIOS_SOURCE_DIR "/tests/formats/island-1.tar.xz"}));
+          std::string(ADIOS_SOURCE_DIR) + "/tests/formats/island-1.tar.xz"}));
 }
 
 /// Of the new island, only the ports and the key stay. It is left down.

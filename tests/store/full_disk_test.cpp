@@ -150,7 +150,7 @@ void fill_and_empty_by_turns(const TempDir& dir) {
     if (step % 200 == 100) fill_disk(dir);
     if (step % 200 == 0) std::filesystem::remove(dir / "filler");
     if (random.below(10) == 0) {
-      const RowSizes before = model;
+      const RowSizes before = row_sizes(*store);
       const RowSizes left = after_power_cut(dir, *store, commit_some);
       ADIOS_INVARIANT(left == before || left == model);
     } else {
