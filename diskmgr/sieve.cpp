@@ -126,6 +126,12 @@ bool is_well_formed(const Extent& extent) {
          (extent.pitch >= extent.length && extent.count - 1 <= room / extent.pitch);
 }
 
+/// Room for a window, until the thread's next call. Fresh pages would cost more than the copy.
+MutableByteSpan scratch(size_t bytes) {
+  thread_local AlignedBuffer buffer;
+  return buffer.take(bytes);
+}
+
 class WindowReader {
  public:
   WindowReader(SummedFile file, std::byte* target, uint32_t* crc)
@@ -154,7 +160,7 @@ class WindowReader {
   Result<> read_by_copy(const Window& window) {
     const uint64_t start = block_start(window.offset);
     const MutableByteSpan blocks =
-        scratch_.take(std::min(round_to_blocks(window.end), file_.size()) - start);
+        scratch(std::min(round_to_blocks(window.end), file_.size()) - start);
     const auto needs = [&](uint64_t at) { return window.bytes_within(at, at + kBlockBytes) > 0; };
     ADIOS_TRY(file_.read(start, blocks, needs, nullptr));
     const std::byte* source = &blocks[window.offset - start];
@@ -171,7 +177,6 @@ class WindowReader {
   SummedFile file_;
   std::byte* target_;
   uint32_t* const crc_;
-  AlignedBuffer scratch_;
 };
 
 class WindowWriter {
@@ -204,7 +209,7 @@ class WindowWriter {
   /// the window's span of the result.
   Result<ByteSpan> merge(const Window& window, const std::byte* source) {
     const uint64_t start = block_start(window.offset);
-    const MutableByteSpan blocks = scratch_.take(round_to_blocks(window.end) - start);
+    const MutableByteSpan blocks = scratch(round_to_blocks(window.end) - start);
     const uint64_t old_end = std::clamp(file_.size(), start, start + blocks.size());
     const bool replaces_all = !window.has_gaps() && window.offset == start && window.end >= old_end;
     const uint64_t old_bytes = replaces_all ? 0 : old_end - start;
@@ -230,7 +235,6 @@ class WindowWriter {
 
   SummedFile file_;
   std::span<const uint32_t> body_sums_;
-  AlignedBuffer scratch_;
   // Of the current window.
   std::vector<uint32_t> sums_;
   bool were_sound_ = true;

@@ -45,7 +45,8 @@ auto without_exceptions(const Body& body) -> decltype(body()) {
   }
 }
 
-inline Result<> not_null(const void* pointer, std::string_view argument) {
+template <class T>
+Result<> not_null(T* pointer, std::string_view argument) {
   if (pointer == nullptr) return fail(Code::kInvalid, "argument '{}' is null", argument);
   return {};
 }

@@ -30,7 +30,8 @@ Transfer first_bytes(const Opened& file, uint64_t bytes, bool write) {
 }
 
 Furniture Actor::furnish() {
-  Furniture made{expect_value(call(Join{})).map};
+  Furniture made;
+  made.map = expect_value(call(Join{})).map;
   const RosterPtr roster = expect_value(Roster::make(made.map));
   const PartitionId top = roster->partition_of(kRootDirectory);
   const Slot first = slot_on(made.map, 0);
