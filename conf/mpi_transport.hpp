@@ -1,12 +1,10 @@
 #pragma once
 
-#include "conf/settings.hpp"
+#include "common/result.hpp"
 
 namespace adios {
 
 /// `transport: mpi`: the island is served by ranks of an MPI job, and reached only from that job.
-constexpr TransportKind kMpiTransport{2};
-
 inline Error outside_of_job() {
   return fail(Code::kConfig,
               "transport is mpi, which works only within the MPI job that serves the island "

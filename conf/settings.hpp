@@ -14,7 +14,7 @@
 namespace adios {
 
 enum class Routing : uint8_t { kAuto, kBuddy, kDirect };
-enum class TransportKind : uint8_t { kAuto, kTcp };
+enum class TransportKind : uint8_t { kAuto, kTcp, kMpi };
 enum class BackendKind : uint8_t { kBuffered, kDirect, kMemory };
 enum class LogLevel : uint8_t { kDebug, kInfo, kWarn, kError };
 

@@ -56,7 +56,7 @@ Result<std::unique_ptr<Runtime>> make_runtime(const Settings& settings) {
   if (kind == TransportKind::kTcp) return make_socket_runtime(kind);
   std::unique_ptr<IoLoop> loop = ADIOS_TRY(IoLoop::start("adios client"));
   std::unique_ptr<Transport> transport = ADIOS_TRY(transport_of_job(settings, *loop));
-  if (!transport && kind == kMpiTransport) return outside_of_job();
+  if (!transport && kind == TransportKind::kMpi) return outside_of_job();
   if (!transport) transport = loop->make_transport(/*unix_sockets=*/true);
   return std::make_unique<ThreadRuntime>(std::move(loop), std::move(transport));
 }

@@ -75,7 +75,8 @@ Host::~Host() { static_cast<void>(stop()); }
 
 Result<std::unique_ptr<Host>> Host::start(HostOptions options) {
   const ServerEntry self = ADIOS_TRY(options.settings.server(options.name));
-  if (self.tuning.transport == kMpiTransport && !options.make_transport) return outside_of_job();
+  if (self.tuning.transport == TransportKind::kMpi && !options.make_transport)
+    return outside_of_job();
   std::vector<Medium> media = ADIOS_TRY(open_media(self));
   Result<std::shared_ptr<Store>> opened = open_store_in(self.store, "names.db");
   // If the device that the store lies in has failed too, the cure is that device's.
