@@ -1,6 +1,17 @@
 #include "directory/tables.hpp"
 
+#include <algorithm>
+
 namespace adios {
+namespace {
+
+bool has_even_copies(const Layout& layout) {
+  return !layout.slots.empty() && std::ranges::all_of(layout.slots, [&layout](const Slot& slot) {
+    return !slot.devices.empty() && slot.devices.size() == layout.slots[0].devices.size();
+  });
+}
+
+}  // namespace
 
 std::string keys::number(uint64_t value) {
   std::string bytes(sizeof value, '\0');
@@ -20,6 +31,19 @@ uint64_t keys::last_number(std::string_view key) {
 
 Tables::Tables(Store& store, PartitionId partition)
     : store_(store), partition_(keys::number(raw(partition)).substr(6)) {}
+
+bool Tables::is_coherent(const Arrangement& row) {
+  const size_t slots = row.layout.slots.size();
+  if (!has_even_copies(row.layout)) return false;
+  if (row.next ? !has_even_copies(*row.next) : row.mirrored) return false;
+  if (row.next && !row.restripes() && row.next->slots.size() != slots) return false;
+  if (row.states.empty()) return true;
+  if (row.states.size() != slots * row.copies()) return false;
+  for (uint32_t slot = 0; slot < slots; ++slot) {
+    if (row.readable(slot).empty()) return false;
+  }
+  return true;
+}
 
 std::optional<Bytes> Tables::get_raw(const std::string& key) {
   const auto changed = changes_.find(key);

@@ -115,16 +115,20 @@ class Tables {
   }
 
   void discard() { changes_.clear(); }
-  /// Fails, and writes nothing, if a row that was read did not decode.
+  /// Fails, and writes nothing, if a row that was read was damaged.
   Result<> flush();
 
  private:
   template <class T>
   std::optional<T> parse(ByteSpan bytes) {
     Result<T> value = decode<T>(bytes);
-    damaged_ |= !value;
-    return value ? std::optional<T>(std::move(*value)) : std::nullopt;
+    if (value && is_coherent(*value)) return std::move(*value);
+    damaged_ = true;
+    return std::nullopt;
   }
+  /// Whether the fields of a row agree with each other, where the code relies on it.
+  static bool is_coherent(const Arrangement& row);
+  static bool is_coherent(const auto& /*row*/) { return true; }
   std::optional<Bytes> get_raw(const std::string& key);
   void scan_raw(const std::string& prefix, const std::string& after, const Store::Visitor& visit);
 

@@ -29,8 +29,13 @@ for size in 4M 64K; do
   done
   grep -i "no space" <<<"$error"
 done
-head -c 64M /dev/zero >"$3/filler" 2>/dev/null && exit 1
-error=$("$adios" mkdir adios:/refused 2>&1) && exit 1
+# What the refused copies wrote is freed in the background, and may make room once more.
+for ((fills = 1; ; ++fills)); do
+  head -c 64M /dev/zero >>"$3/filler" 2>/dev/null && exit 1
+  error=$("$adios" mkdir adios:/refused 2>&1) || break
+  ((fills < 10))
+  "$adios" rm -r adios:/refused
+done
 grep -i "no space" <<<"$error"
 
 "$adios" cat adios:/kept | cmp - "$0"

@@ -230,7 +230,7 @@ TEST_CASE("processes that disagree all get EPFSLMIXIO, and can go on") {
     setiomode(fd, M_UNIX);
     if (!odd) EXPECT_ERRNO(EPFSLMIXIO, _setiomode(fd, M_LOG));
     EXPECT(pfslib_close(fd) == 0);
-    const int mixed = pfslib_open("/f", odd ? O_WRONLY | O_APPEND : O_WRONLY, 0);
+    const int mixed = pfslib_open("adios:/f", odd ? O_WRONLY | O_APPEND : O_WRONLY, 0);
     for (const int mode : {M_SYNC, M_RECORD}) EXPECT_ERRNO(EPFSLMIXIO, _setiomode(mixed, mode));
     EXPECT(_setiomode(mixed, M_LOG) == 0 && pfslib_close(mixed) == 0);
   });
