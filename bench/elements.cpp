@@ -66,7 +66,7 @@ Result<> run_elements(const Context& context) {
   std::vector<ElementTarget> targets;
   targets.reserve(options.peers.size() + 3);
   for (const BenchPeer& peer : options.peers) {
-    targets.push_back({{peer.name, 0, kElementProcesses}, "posix", peer.folder});
+    targets.push_back({{peer.name, 0, kElementProcesses, Side::kPeer}, "posix", peer.folder});
   }
   targets.push_back({{"calls", servers, kElementProcesses}, "calls"});
   targets.push_back({{"edonio", servers, kElementProcesses}, "edonio"});

@@ -131,13 +131,17 @@ TEST_CASE("adios bench measures footprint, pieces, names, preload and a checkpoi
 }
 
 TEST_CASE("adios bench measures streams and the finite-element records") {
-  const auto report = bench_report({"--servers", "2", "--workload", "stream,elements"});
+  const test::TempDir peer;
+  const auto report = bench_report({"--servers", "2", "--workload", "stream,elements", "--peer",
+                                    "other=" + peer.path().string()});
   Rows expected;
   expect_rows(expected, {"stream-read"}, {"calls 2", "island 2"});
   expect_rows(expected, {"stream-rate-1", "stream-rate-10", "stream-rate-100"}, {"island 2"});
   expect_rows(expected, {"stream-server-memory"}, {"fast reader 2", "island 2"});
-  expect_rows(expected, both_ways("elements"), {"calls 2", "edonio 2", "island 2"});
+  expect_rows(expected, both_ways("elements"), {"other 0", "calls 2", "edonio 2", "island 2"});
   CHECK(rows_of(report.at("results")) == expected);
+  CHECK(report.at("targets").size() == 4);
+  for (const auto& target : report.at("targets")) CHECK(target.at("ratio") > 0);
 }
 
 TEST_CASE("adios bench measures a crowd of clients, the width of an island, and growth") {
