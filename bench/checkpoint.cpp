@@ -71,6 +71,7 @@ Result<> run_checkpoint(const Context& context) {
   for (uint32_t run = 0; run < options.runs; ++run) {
     for (const CheckpointTarget& target : targets) {
       ADIOS_TRY(check_interrupt());
+      warm_free_memory(cube_bytes(side));
       const double seconds = ADIOS_TRY(time_job(context, target, side));
       context.record(metric, target.system, in_mib(cube_bytes(side)) / seconds);
       ADIOS_TRY(sync_folder(context.scratch));

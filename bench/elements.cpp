@@ -37,6 +37,7 @@ Result<ElementSeconds> time_elements(const Context& context, const ElementTarget
   std::vector<std::string> variables;
   // Both are new each time, so that no system is freeing space while the next is timed.
   std::unique_ptr<Island> island;
+  warm_free_memory(rows * kGridRowBytes);
   std::unique_ptr<Scratch> on_peer;
   if (target.system.servers > 0) {
     island = ADIOS_TRY(Island::start(options, context.scratch, target.system.servers));

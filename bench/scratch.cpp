@@ -71,7 +71,7 @@ Result<> sync_folder(const std::string& folder) {
 void warm_free_memory(uint64_t file_bytes) {
   struct sysinfo machine{};
   if (::sysinfo(&machine) != 0) return;
-  const uint64_t bytes = std::min<uint64_t>(2 * file_bytes, machine.freeram / 2 * machine.mem_unit);
+  const uint64_t bytes = std::min<uint64_t>(4 * file_bytes, machine.freeram / 2 * machine.mem_unit);
   void* const memory =
       ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (memory == MAP_FAILED) return;
