@@ -10,7 +10,7 @@ namespace {
 
 /// The file is cut into domains, which the ranks collect and write in turn.
 constexpr uint64_t kDomainBytes = 4 * kMiB;
-constexpr uint64_t kShortPieceBytes = kKiB;
+constexpr uint64_t kShortPieceBytes = 4 * kKiB;
 constexpr uint64_t kLeastTotalBytes = kMiB;
 
 /// What a rank tells the others.
