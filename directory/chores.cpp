@@ -51,7 +51,7 @@ void Chores::sweep_from(const Key<Empty>& after) {
   for (const auto& row : rows) {
     const FileId id{keys::last_number(row.key.bytes)};
     std::optional<Node> node = tables.get(keys::node(id));
-    std::optional<Arrangement> arrangement = tables.get(keys::arrangement(id));
+    std::optional<Arrangement> arrangement = node ? tables.arrangement_of(*node) : std::nullopt;
     // The end of the intent that holds a lock wakes us again.
     if (!node || !arrangement || tables.has(keys::lock(id))) continue;
     newest = std::max(newest, node->contents.version);
@@ -119,7 +119,7 @@ void Chores::drop(const Chore& chore, const Callback<Empty>& done) {
       copies.size(), lifetime_.guard([this, dead, gone, done](const Result<>& all) {
         if (dead && all)
           return services_.router.ask(partition_, Forget{gone->file}, kPatience, done);
-        if (dead || gone->copies.empty()) return done(all.error());
+        if (!all && (dead || gone->copies.empty())) return done(all.error());
         services_.router.ask<Dropped>(
             partition_, *gone, kPatience,
             [all, done](const Result<Empty>& noted) { done(all ? noted : all.error()); });
@@ -131,7 +131,6 @@ void Chores::drop(const Chore& chore, const Callback<Empty>& done) {
       // it turns up again, a sweep finds what is left there.
       if (!reply && !reply.is(Code::kLost)) return dropped(reply);
       gone->copies.push_back(copy);
-
       dropped(Result<>());
     });
   }

@@ -131,8 +131,8 @@ void Context::forget(const Node& node) {
   }
 }
 
-Result<Arrangement> Context::arrangement(FileId id) {
-  std::optional<Arrangement> found = tables.get(keys::arrangement(id));
+Result<Arrangement> Context::arrangement(const Node& node) {
+  std::optional<Arrangement> found = tables.arrangement_of(node);
   if (!found) return fail(Code::kInvalid, "not a regular file");
   return std::move(*found);
 }
@@ -141,7 +141,7 @@ Record Context::record_of(const Node& node, std::optional<Revision> known) {
   Record record{node.attributes, node.parent, node.target,   node.contents,
                 node.doubt != 0, {},          node.is_dead()};
   if (node.attributes.type == FileType::kFile && known != node.revision) {
-    record.arrangement = tables.get(keys::arrangement(node.attributes.id));
+    record.arrangement = tables.arrangement_of(node);
   }
   return record;
 }

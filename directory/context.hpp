@@ -40,7 +40,7 @@ struct Context {
   /// Stores a node with all that follows from its fields, or forgets it if nothing is left of it.
   void save(Node& node);
   void forget(const Node& node);
-  Result<Arrangement> arrangement(FileId id);
+  Result<Arrangement> arrangement(const Node& node);
   /// Leaves the arrangement out if it is `known`.
   Record record_of(const Node& node, std::optional<Revision> known = {});
 };

@@ -112,7 +112,7 @@ Result<Node> node_at(Context& context, FileId file, std::optional<Revision> revi
 /// Any change is a reason to take up again what was given up.
 template <class Change>
 Result<Record> revise(Context& context, Node node, const Change& change) {
-  Revise revision(context, node, ADIOS_TRY(context.arrangement(node.attributes.id)));
+  Revise revision(context, node, ADIOS_TRY(context.arrangement(node)));
   revision.now.trouble.clear();
   ADIOS_TRY(change(revision, node));
   revision.store();
@@ -165,7 +165,7 @@ bool awaits_comparison(const Arrangement& arrangement) {
 }
 
 void distrust_copies(Context& context, Node& node) {
-  Result<Arrangement> stored = context.arrangement(node.attributes.id);
+  Result<Arrangement> stored = context.arrangement(node);
   if (!stored || stored->is_plain()) return;
   Revise revision(context, node, std::move(*stored));
   Arrangement& now = revision.now;
@@ -194,7 +194,7 @@ Result<Empty> run(Context& context, const Fenced& command) {
 Result<Record> run(Context& context, const Demote& command) {
   if (command.state != kUnsure && command.state != kStale) return fail(Code::kInvalid);
   Node node = ADIOS_TRY(node_at(context, command.file, command.revision));
-  if (ADIOS_TRY(context.arrangement(command.file)).is_plain()) return context.record_of(node);
+  if (ADIOS_TRY(context.arrangement(node)).is_plain()) return context.record_of(node);
   return revise(context, std::move(node), [&](Revise& revision, Node&) {
     for (const FragmentCopy& copy : command.copies) revision.demote(copy, command.state);
     return Result<>();
@@ -250,7 +250,7 @@ Result<Empty> run(Context& context, const GiveUp& command) {
 
 Result<Empty> run(Context& context, const Dropped& command) {
   Node node = ADIOS_TRY(node_at(context, command.file, command.revision));
-  Arrangement now = ADIOS_TRY(context.arrangement(command.file));
+  Arrangement now = ADIOS_TRY(context.arrangement(node));
   for (const FragmentCopy& copy : command.copies) std::erase(now.retired, copy);
   context.tables.put(keys::arrangement(command.file), now);
   node.has_retired = !now.retired.empty();
@@ -266,7 +266,7 @@ Result<FindGone::Reply> run(Context& context, const FindGone& command) {
     Result<Node> node = context.raw_node(fragment.file);
     if (!node) gone.dead.push_back(fragment);
     if (!node || node->revision == Revision{}) continue;
-    Arrangement now = ADIOS_TRY(context.arrangement(fragment.file));
+    Arrangement now = ADIOS_TRY(context.arrangement(*node));
     const FragmentCopy copy{fragment.slot, command.device, fragment.layout_version};
     if (now.uses(copy) || std::ranges::count(now.retired, copy) != 0) continue;
     gone.moved.push_back(fragment);

@@ -321,7 +321,7 @@ Result<Empty> run(Context& context, const Surveyed& command) {
   if (node.doubt != 0 && node.doubt <= command.version &&
       command.generation == node.contents.generation &&
       command.ends.size() == node.contents.slots.size() &&
-      !awaits_comparison(ADIOS_TRY(context.arrangement(command.file)))) {
+      !awaits_comparison(ADIOS_TRY(context.arrangement(node)))) {
     raise_ends(node, command.ends);
     node.doubt = 0;
   }

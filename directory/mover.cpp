@@ -147,7 +147,8 @@ class Mover::Run : public std::enable_shared_from_this<Run> {
     services_.router.ask<Enlist>(mover_.partition_, command, kCommandPatience,
                                  then([this](const Result<Record>& record) {
                                    if (!record) return end(record.error());
-                                   now_ = record->arrangement.value();
+                                   if (!record->arrangement) return end(fail(Code::kCorrupt));
+                                   now_ = *record->arrangement;
                                    work();
                                  }));
   }
@@ -270,7 +271,7 @@ void Mover::advance() {
 void Mover::start(FileId file) {
   Tables tables(services_.store, partition_);
   const std::optional<Node> node = tables.get(keys::node(file));
-  std::optional<Arrangement> arrangement = tables.get(keys::arrangement(file));
+  std::optional<Arrangement> arrangement = node ? tables.arrangement_of(*node) : std::nullopt;
   if (!node || !arrangement) return;
   if (node->is_dead()) {
     failed_ |= tables.has(keys::lock(file));  // An intent may be about to give it a name.

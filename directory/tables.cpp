@@ -32,6 +32,13 @@ uint64_t keys::last_number(std::string_view key) {
 Tables::Tables(Store& store, PartitionId partition)
     : store_(store), partition_(keys::number(raw(partition)).substr(6)) {}
 
+std::optional<Arrangement> Tables::arrangement_of(const Node& node) {
+  std::optional<Arrangement> found = get(keys::arrangement(node.attributes.id));
+  if (!found || found->layout.slots.size() == node.contents.slots.size()) return found;
+  damaged_ = true;
+  return std::nullopt;
+}
+
 bool Tables::is_coherent(const Arrangement& row) {
   const size_t slots = row.layout.slots.size();
   if (!has_even_copies(row.layout)) return false;

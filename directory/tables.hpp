@@ -72,6 +72,8 @@ class Tables {
     const std::optional<Bytes> bytes = get_raw(key.bytes);
     return bytes ? parse<T>(*bytes) : std::nullopt;
   }
+  /// Counts as damaged unless it has the node's number of slots.
+  std::optional<Arrangement> arrangement_of(const Node& node);
   template <class T>
   bool has(const Key<T>& key) {
     return get_raw(key.bytes).has_value();

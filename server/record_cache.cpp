@@ -13,6 +13,9 @@ Result<ServedPtr> serve_by(FileId file, Result<Record> read, const ServedPtr& ea
   Record record = ADIOS_TRY(std::move(read));
   if (!record.arrangement) {
     if (!earlier) return fail(Code::kInvalid, "not a regular file");
+    if (record.contents.slots.size() != earlier->contents.slots.size()) {
+      return fail(Code::kCorrupt, "a stored name record is damaged");
+    }
     return std::make_shared<Served>(Served{file, std::move(record.contents), earlier->evaluated});
   }
   Fragmenter fragmenter = ADIOS_TRY(Fragmenter::make(record.arrangement->layout));

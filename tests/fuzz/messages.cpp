@@ -21,6 +21,17 @@ void perform_and_check(Actor& actor, const Act& act) {
   }
 }
 
+/// The copies that a vanished writer leaves are compared, in a step for each stretch of data. A
+/// device has room for 4,096 of those.
+bool falls_idle(SmallIsland& island) {
+  for (int round = 0; round < 60; ++round) {
+    const uint64_t tasks = island.tasks_run();
+    island.run_for(500ms);
+    if ((island.tasks_run() - tasks) * SmallIsland::kTaskTime < 250ms) return true;
+  }
+  return false;
+}
+
 void run_script(ByteSpan input) {
   const std::optional<Script> script = round_trip<Script>(input);
   if (!script || script->size() > kMostActs) return;
@@ -37,10 +48,7 @@ void run_script(ByteSpan input) {
   expect(!expect_value(bystander.call(GetStatus{})).fault, "the store has not failed");
   if (expect_value(bystander.call(FetchMap{map.epoch}))) return;
   bystander.expect_service(map);
-  const uint64_t tasks = island.tasks_run();
-  island.run_for(500ms);
-  expect((island.tasks_run() - tasks) * SmallIsland::kTaskTime < 250ms,
-         "a client that has gone keeps no server busy");
+  expect(falls_idle(island), "a client that has gone keeps no server busy");
 }
 
 std::vector<Bytes> script_seeds() {

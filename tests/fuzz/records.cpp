@@ -112,10 +112,33 @@ const std::vector<Damage>& sound_rows() {
   return rows;
 }
 
+template <class T>
+Damage with_change(Damage row, void (*change)(T&)) {
+  T value = expect_value(decode<T>(*row.value));
+  change(value);
+  row.value = encode(value);
+  return row;
+}
+
+/// The row, changed so that it decodes but disagrees with itself or with another.
+std::vector<Damage> contradictions(const Damage& row) {
+  if (row.is_row() && row.key[2] == 'n') {
+    return {with_change<Node>(row, [](Node& node) { node.contents.slots.clear(); }),
+            with_change<Node>(row, [](Node& node) { node.has_retired = true; })};
+  }
+  if (row.is_row() && row.key[2] == 'l') {
+    return {with_change<Arrangement>(
+        row, [](Arrangement& one) { one.states.assign(2, CopyState::kStale); })};
+  }
+  return {};
+}
+
 std::vector<Bytes> mishap_seeds() {
   std::vector<Bytes> seeds;
   for (const Damage& row : sound_rows()) {
     seeds.push_back(encode(Mishap{{row}, seeds.size(), !row.is_row()}));
+    for (const Damage& damage : contradictions(row))
+      seeds.push_back(encode(Mishap{{damage}, seeds.size()}));
   }
   return seeds;
 }
