@@ -137,8 +137,7 @@ std::vector<Bytes> mishap_seeds() {
   std::vector<Bytes> seeds;
   for (const Damage& row : sound_rows()) {
     seeds.push_back(encode(Mishap{{row}, seeds.size(), !row.is_row()}));
-    for (const Damage& damage : contradictions(row))
-      seeds.push_back(encode(Mishap{{damage}, seeds.size()}));
+    for (const Damage& damage : contradictions(row)) seeds.push_back(encode(Mishap{{damage}, 1}));
   }
   return seeds;
 }
