@@ -27,10 +27,11 @@ endif()
 # Fortran is optional, so it is no language of the project.
 find_program(ADIOS_GFORTRAN gfortran)
 if(ADIOS_GFORTRAN)
+  list(TRANSFORM ADIOS_SANITIZE PREPEND -fsanitize= OUTPUT_VARIABLE sanitize)
   add_custom_command(OUTPUT bricks
                      COMMAND ${ADIOS_GFORTRAN} -O2 -o bricks ${CMAKE_CURRENT_SOURCE_DIR}/bricks.f
                              -I${PROJECT_BINARY_DIR}/include
-                             $<$<BOOL:${ADIOS_SANITIZE}>:-fsanitize=${ADIOS_SANITIZE}>
+                             ${sanitize}
                              $<TARGET_LINKER_FILE:adios-island-edonio>
                              -Wl,-rpath,$<TARGET_FILE_DIR:adios-island-edonio>
                      DEPENDS bricks.f ${PROJECT_BINARY_DIR}/include/fnx.h adios-island-edonio
