@@ -84,7 +84,7 @@ TEST_CASE("a wiped server gets back its files and names, and then stands in for 
     return found;
   };
   const std::set<std::string> held = files_on_s2(*session);
-  REQUIRE(held.size() >= 9);  // TMP
+  REQUIRE(held.size() >= 9);
 
   island.kill("s2");
   fs::remove_all(island.dir() / "s2");
